@@ -1,0 +1,139 @@
+//! From a file, folder or glob to the files of a table and their Hive-style partition values.
+
+use std::collections::{BTreeMap, BTreeSet, HashSet};
+use std::sync::Arc;
+
+use datafusion::arrow::array::{ArrayRef, Int64Array, StringViewArray};
+use globset::GlobBuilder;
+use percent_encoding::percent_decode_str;
+
+use super::manifest::{Manifest, run_of};
+use super::{File, Location, Storage, canonical_integer};
+use crate::error::{Result, error};
+
+/// Also ends a loop of symbolic links.
+pub(super) const MAX_DEPTH: usize = 24;
+pub(super) const NULL_PARTITION: &str = "__HIVE_DEFAULT_PARTITION__";
+
+/// Whether a path below a table's folder is data, and not a marker such as `_SUCCESS` or a `.crc` file.
+pub(super) fn is_data(path: &str) -> bool {
+    let is_hidden =
+        |name: &str| name.starts_with('.') || name.starts_with("~$") || (name.starts_with('_') && !name.contains('='));
+    !path.split('/').any(is_hidden) && ![".crc", "_$folder$"].iter().any(|ending| path.ends_with(ending))
+}
+
+/// The folder before a glob's first wildcard, and the pattern below it.
+fn split_glob(location: &Location) -> Option<(Location, &str)> {
+    let wildcard = location.path.find(['*', '?', '[', '{'])?;
+    let start = location.path[..wildcard].rfind('/').map_or(0, |slash| slash + 1);
+    Some((location.with_path(&location.path[..start]), location.path[start..].trim_end_matches('/')))
+}
+
+fn matcher(pattern: &str) -> Result<impl Fn(&str) -> bool> {
+    let glob = GlobBuilder::new(pattern).literal_separator(true).build();
+    let matcher = glob.map_err(|cause| error!("{pattern}: {}", cause.kind()))?.compile_matcher();
+    // A file also matches through a folder that it lies in.
+    Ok(move |path: &str| {
+        std::path::Path::new(path).ancestors().any(|part| !part.as_os_str().is_empty() && matcher.is_match(part))
+    })
+}
+
+/// Whether a location is a glob that would take in a file.
+pub(super) fn matches(glob: &Location, file: &Location) -> bool {
+    split_glob(glob).is_some_and(|(folder, pattern)| {
+        file.below(&folder).is_some_and(|path| matcher(pattern).is_ok_and(|matches| matches(path)))
+    })
+}
+
+impl Storage {
+    /// The data files at a location, and the folder below which their paths hold partition values.
+    pub fn expand(&self, location: &Location) -> Result<(Vec<File>, Location)> {
+        let glob = split_glob(location);
+        if (glob.is_none() || location.bucket.is_none())
+            && let Some(file) = self.stat(location)?
+        {
+            return Ok((vec![file], location.parent()));
+        }
+        let (folder, mut files) = match glob.filter(|_| !location.local_path().is_some_and(|path| path.is_dir())) {
+            Some((folder, pattern)) => (folder.clone(), self.matching(&folder, pattern)?),
+            None => (location.clone(), self.list(location, MAX_DEPTH)?),
+        };
+        let mut outputs: BTreeSet<Location> =
+            files.iter().filter(|file| Manifest::is_at(&file.location)).map(|file| file.location.parent()).collect();
+        let found_any = !files.is_empty() || location.local_path().is_some_and(|path| path.is_dir());
+        files.retain(|file| file.size > 0 && file.location.below(&folder).is_some_and(is_data));
+        let whole_outputs = outputs.clone();
+        outputs.extend(
+            files.iter().filter(|file| run_of(&file.location).is_some()).map(|file| output_folder(&file.location)),
+        );
+        for output in &outputs {
+            self.keep_current_parts(output, &mut files, whole_outputs.contains(output))?;
+        }
+        match (files.is_empty(), found_any) {
+            (false, _) => Ok((files, folder)),
+            (true, true) => Err(error!("{location} holds no data files")),
+            (true, false) => Err(Self::missing(location)),
+        }
+    }
+
+    fn matching(&self, folder: &Location, pattern: &str) -> Result<Vec<File>> {
+        let matches = matcher(pattern)?;
+        let names_files = folder.join(pattern).format().is_some() && !pattern.contains("**");
+        let mut files = self.list(folder, if names_files { pattern.split('/').count() } else { MAX_DEPTH })?;
+        files.retain(|file| file.location.below(folder).is_some_and(&matches));
+        Ok(files)
+    }
+
+    /// Drops the parts that an unfinished or replaced run left in one of our output folders.
+    fn keep_current_parts(&self, output: &Location, files: &mut Vec<File>, is_whole: bool) -> Result<()> {
+        let Some(manifest) = Manifest::load(self, output)? else { return Ok(()) };
+        let Some(parts) = &manifest.parts else {
+            return Err(
+                error!("{output}: the run that was writing this folder did not finish").with_help("run it again")
+            );
+        };
+        let mut absent: HashSet<&str> = parts.iter().map(String::as_str).collect();
+        files.retain(|file| match (file.location.below(output), run_of(&file.location)) {
+            (Some(path), Some(run)) if manifest.runs.iter().any(|known| known == run) => absent.remove(path),
+            _ => true,
+        });
+        match absent.iter().min() {
+            Some(part) if is_whole => {
+                Err(error!("{output}: the part {part} is missing").with_help("write the folder again"))
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+/// The folder above a part's partition folders.
+fn output_folder(part: &Location) -> Location {
+    let mut folder = part.parent();
+    while folder.name().contains('=') {
+        folder = folder.parent();
+    }
+    folder
+}
+
+/// The columns in `name=value` folders, each with one value for each file.
+pub(super) fn partition_columns(files: &[File], folder: &Location) -> Vec<(String, ArrayRef)> {
+    let decode = |text: &str| percent_decode_str(text).decode_utf8_lossy().into_owned();
+    let mut columns: BTreeMap<String, (usize, Vec<Option<String>>)> = BTreeMap::new();
+    for (index, file) in files.iter().enumerate() {
+        let folders = file.location.below(folder).and_then(|path| path.rsplit_once('/')).unwrap_or_default().0;
+        for (level, (name, value)) in folders.split('/').filter_map(|part| part.split_once('=')).enumerate() {
+            let (_, values) = columns.entry(decode(name)).or_insert_with(|| (level, vec![None; files.len()]));
+            values[index] = (value != NULL_PARTITION).then(|| decode(value));
+        }
+    }
+    let mut columns: Vec<_> = columns.into_iter().collect();
+    columns.sort_by_key(|(_, (level, _))| *level);
+    let typed = |values: Vec<Option<String>>| -> ArrayRef {
+        if values.iter().flatten().all(|value| canonical_integer(value).is_some()) {
+            Arc::new(values.iter().map(|value| canonical_integer(value.as_deref()?)).collect::<Int64Array>())
+        } else {
+            Arc::new(StringViewArray::from(values))
+        }
+    };
+    columns.into_iter().map(|(name, (_, values))| (name, typed(values))).collect()
+}

@@ -1,0 +1,152 @@
+//! A place on local disk or S3, and the format that its name suggests.
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+
+use crate::error::{Error, Result, error};
+
+/// A file, folder or glob. It keeps the spelling that the user gave, for messages.
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct Location {
+    /// None on local disk.
+    pub(super) bucket: Option<String>,
+    pub(super) path: String,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Format {
+    Parquet,
+    Csv,
+    Tsv,
+    Json,
+    JsonLines,
+    Arrow,
+    Xlsx,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Compression {
+    Gzip,
+    Zstd,
+}
+
+impl Location {
+    /// A relative local path starts at the folder `base`.
+    pub fn parse(text: &str, base: &str) -> Result<Self> {
+        let local = |path: &str| {
+            let path = match (path.strip_prefix("~/"), std::env::home_dir()) {
+                (Some(rest), Some(home)) => home.join(rest),
+                _ => Path::new(base).join(path),
+            };
+            Ok(Self { bucket: None, path: path.to_string_lossy().into_owned() })
+        };
+        let Some((scheme, rest)) = text.split_once("://") else {
+            return if text.is_empty() { Err(Error::new("the location is empty")) } else { local(text) };
+        };
+        match scheme.to_ascii_lowercase().as_str() {
+            "file" => local(rest),
+            "s3" | "s3a" | "s3n" => {
+                let (bucket, path) = rest.split_once('/').unwrap_or((rest, ""));
+                // The text is not repeated: what stands before an @ is a secret.
+                if bucket.is_empty() || !bucket.chars().all(|c| c.is_ascii_alphanumeric() || ".-_".contains(c)) {
+                    return Err(Error::new("an S3 location has no valid bucket name").with_help(
+                        "write s3://BUCKET/KEY, and give credentials in AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY",
+                    ));
+                }
+                Ok(Self { bucket: Some(bucket.to_string()), path: path.to_string() })
+            }
+            _ => Err(error!("{scheme}:// locations are not supported").with_help("use a local path or s3://")),
+        }
+    }
+
+    pub fn local_path(&self) -> Option<&Path> {
+        self.bucket.is_none().then(|| Path::new(if self.path.is_empty() { "." } else { &self.path }))
+    }
+
+    pub fn is_folder(&self) -> bool {
+        self.path.is_empty() || self.path.ends_with('/')
+    }
+
+    pub fn name(&self) -> &str {
+        self.path.trim_end_matches('/').rsplit('/').next().unwrap_or_default()
+    }
+
+    pub(super) fn with_path(&self, path: impl Into<String>) -> Self {
+        Self { bucket: self.bucket.clone(), path: path.into() }
+    }
+
+    pub fn join(&self, name: &str) -> Self {
+        self.with_path(format!("{}{}{name}", self.path, if self.is_folder() { "" } else { "/" }))
+    }
+
+    pub fn parent(&self) -> Self {
+        self.with_path(self.path.trim_end_matches('/').rfind('/').map_or("", |slash| &self.path[..=slash]))
+    }
+
+    /// The rest of this path below `folder`.
+    pub fn below(&self, folder: &Self) -> Option<&str> {
+        self.path.strip_prefix(&folder.join("").path).filter(|_| self.bucket == folder.bucket)
+    }
+
+    /// The same for every spelling of one place, whether or not it exists yet.
+    pub fn canonical(&self) -> Self {
+        let Some(path) = self.local_path() else { return self.with_path(self.path.trim_end_matches('/')) };
+        let absolute = std::path::absolute(path).unwrap_or_else(|_| path.to_path_buf());
+        let resolved = absolute.components().fold(PathBuf::new(), |mut resolved, component| {
+            match component {
+                std::path::Component::ParentDir => drop(resolved.pop()),
+                other => resolved.push(other),
+            }
+            resolved.canonicalize().unwrap_or(resolved)
+        });
+        self.with_path(resolved.to_string_lossy())
+    }
+
+    pub(super) fn compression(&self) -> Option<Compression> {
+        match self.name().rsplit_once('.')?.1.to_ascii_lowercase().as_str() {
+            "gz" | "gzip" => Some(Compression::Gzip),
+            "zst" | "zstd" => Some(Compression::Zstd),
+            _ => None,
+        }
+    }
+
+    pub fn format(&self) -> Option<Format> {
+        let mut endings = self.name().split('.').skip(1).collect::<Vec<_>>();
+        if self.compression().is_some() {
+            endings.pop();
+        }
+        match endings.pop()?.to_ascii_lowercase().as_str() {
+            "parquet" | "pq" => Some(Format::Parquet),
+            "csv" => Some(Format::Csv),
+            "tsv" | "tab" => Some(Format::Tsv),
+            "json" => Some(Format::Json),
+            "jsonl" | "ndjson" => Some(Format::JsonLines),
+            "arrow" | "arrows" | "ipc" | "feather" => Some(Format::Arrow),
+            "xlsx" | "xlsm" => Some(Format::Xlsx),
+            _ => None,
+        }
+    }
+}
+
+impl Format {
+    pub fn extension(self) -> &'static str {
+        match self {
+            Self::Parquet => "parquet",
+            Self::Csv => "csv",
+            Self::Tsv => "tsv",
+            Self::Json => "json",
+            Self::JsonLines => "jsonl",
+            Self::Arrow => "arrow",
+            Self::Xlsx => "xlsx",
+        }
+    }
+}
+
+impl fmt::Display for Location {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.bucket {
+            Some(bucket) => write!(f, "s3://{bucket}/{}", self.path),
+            None => f.write_str(&self.path),
+        }
+    }
+}

@@ -1,0 +1,180 @@
+//! Rows of delimited text.
+
+use std::sync::Arc;
+
+use csv_core::{ReadFieldResult, ReaderBuilder};
+
+use super::cells::{Cells, Doubt};
+use super::chunks::{Chunk, Chunks, count};
+use super::decode::Reader;
+use super::dialect::Dialect;
+use super::{Block, Blocks};
+use crate::error::{Result, counted, error};
+use crate::storage::Location;
+
+/// One row. Fields lose the spaces around them, unless these are inside quotes.
+#[derive(Default)]
+pub(super) struct Record {
+    text: String,
+    ends: Vec<usize>,
+    pub line: u64,
+    /// The line on which the next row could start.
+    pub next_line: u64,
+    pub starts_with_hash: bool,
+    pub has_open_quote: bool,
+}
+
+impl Record {
+    pub fn fields(&self) -> impl Iterator<Item = &str> {
+        self.ends.iter().scan(0, |start, &end| Some(&self.text[std::mem::replace(start, end)..end]))
+    }
+
+    pub fn width(&self) -> usize {
+        self.ends.len()
+    }
+
+    pub fn is_blank(&self) -> bool {
+        self.text.is_empty()
+    }
+
+    /// Whether there are `width` fields, apart from empty ones at the end.
+    fn fits(&self, width: usize) -> bool {
+        width > 0 && self.ends.get(width - 1) == Some(&self.text.len())
+    }
+}
+
+pub(super) struct Parser<'a> {
+    csv: csv_core::Reader,
+    rest: &'a str,
+    delimiter: u8,
+    newline: u8,
+    line: u64,
+    unquoted: Vec<u8>,
+}
+
+impl<'a> Parser<'a> {
+    pub fn new(text: &'a str, delimiter: u8, newline: u8, first_line: u64) -> Self {
+        let csv = ReaderBuilder::new().delimiter(delimiter).build();
+        Self { csv, rest: text, delimiter, newline, line: first_line, unquoted: Vec::new() }
+    }
+
+    fn skip(&mut self, is_skipped: impl Fn(u8) -> bool) {
+        let length = self.rest.bytes().take_while(|&byte| is_skipped(byte)).count();
+        self.line += self.rest.bytes().take(length).filter(|&byte| byte == self.newline).count() as u64;
+        self.rest = &self.rest[length..];
+    }
+
+    /// Reads a field that starts with a quote, up to the delimiter or line break after it.
+    fn quoted_field(&mut self, record: &mut Record) {
+        self.unquoted.resize(self.unquoted.len().max(self.rest.len()), 0);
+        self.csv.reset();
+        let (result, read, written) = self.csv.read_field(self.rest.as_bytes(), &mut self.unquoted);
+        let (raw, rest) = self.rest.split_at(read - usize::from(matches!(result, ReadFieldResult::Field { .. })));
+        let padding = raw.len() - raw.trim_end_matches([' ', '\t']).len();
+        let value = &self.unquoted[..written.saturating_sub(padding)];
+        let breaks = count(self.newline, raw.as_bytes());
+        if (raw.len() - padding) as u64 == value.len() as u64 + 2 + count(b'"', value) {
+            record.text.push_str(&String::from_utf8_lossy(value));
+        } else {
+            // Something like "Best" Foods is text; across lines, it is a quote that swallowed rows.
+            record.has_open_quote |= breaks > 0 || count(b'"', raw.as_bytes()) % 2 == 1;
+            record.text.push_str(raw.trim_end());
+        }
+        self.line += breaks;
+        self.rest = rest;
+    }
+
+    /// Reads the next row that is not an empty line.
+    pub fn read(&mut self, record: &mut Record) -> bool {
+        let delimiter = self.delimiter;
+        let is_padding = move |byte: u8| byte == b' ' || (byte == b'\t' && delimiter != b'\t');
+        let is_break = |byte: u8| byte == b'\n' || byte == b'\r';
+        self.skip(|byte| is_break(byte) || is_padding(byte));
+        if self.rest.is_empty() {
+            return false;
+        }
+        record.text.clear();
+        record.ends.clear();
+        (record.line, record.starts_with_hash, record.has_open_quote) = (self.line, self.rest.starts_with('#'), false);
+        let separates = move |byte: u8| byte == delimiter || (delimiter == b' ' && byte == b'\t');
+        loop {
+            if self.rest.starts_with('"') {
+                self.quoted_field(record);
+            } else {
+                let length = self.rest.bytes().position(|byte| separates(byte) || is_break(byte));
+                let (field, rest) = self.rest.split_at(length.unwrap_or(self.rest.len()));
+                let is_plain = |byte: Option<&u8>| byte.is_some_and(u8::is_ascii_graphic);
+                let needs_no_trim = is_plain(field.as_bytes().first()) && is_plain(field.as_bytes().last());
+                record.text.push_str(if needs_no_trim { field } else { field.trim_matches(is_invisible) });
+                self.rest = rest;
+            }
+            record.ends.push(record.text.len());
+            if !self.rest.bytes().next().is_some_and(separates) {
+                record.next_line = self.line + 1;
+                return true;
+            }
+            self.rest = &self.rest[1..];
+            self.skip(is_padding);
+        }
+    }
+}
+
+/// Also a byte-order mark inside joined files, and the end-of-file mark of DOS.
+pub(super) fn is_invisible(character: char) -> bool {
+    character.is_whitespace() || matches!(character, '\u{feff}' | '\u{200b}' | '\u{1a}')
+}
+
+fn parse(chunk: &Chunk, dialect: &Dialect, location: &Location) -> Result<Cells> {
+    let mut parser = Parser::new(chunk.text(location)?, dialect.delimiter, dialect.newline, chunk.first_line);
+    let mut cells = Cells::new(dialect.header.names.clone());
+    let width = cells.names.len();
+    let mut record = Record::default();
+    while parser.read(&mut record) {
+        let line = record.line;
+        let mut doubt = |what| Doubt { line, what }.add_to(&mut cells.doubts);
+        if record.has_open_quote {
+            return Err(error!("{location}, line {line}: a quote is opened and not closed")
+                .with_help("close it; inside a quoted field, write a quote as two"));
+        }
+        if record.is_blank() || (record.starts_with_hash && !record.fits(width)) {
+            continue;
+        }
+        if record.starts_with_hash {
+            let first = record.fields().next().unwrap_or_default();
+            if first == "#" || first.starts_with("# ") {
+                if width > 1 && dialect.delimiter != b' ' {
+                    doubt("a row that starts with '# ' was taken for a comment; if it is data, quote its first field");
+                }
+                continue;
+            }
+            doubt("a row that starts with '#' was taken for data; quote its first field, or add a space after the #");
+        }
+        if !record.fits(width) {
+            return Err(error!("{location}, line {line}: the row has {}, but the header has {width}", counted(record.width(), "field"))
+                .with_help(format!(
+                    "quote fields that hold a {:?}; if the layout was misjudged, use read_csv(..., delimiter => ..., skip => ...)",
+                    dialect.delimiter as char
+                )));
+        }
+        if width > 1 && record.fields().zip(&cells.names).all(|(field, name)| field == name) {
+            doubt("a row that repeats the header was skipped");
+            continue;
+        }
+        cells.push_row(line, record.fields());
+    }
+    Ok(cells)
+}
+
+pub(super) fn blocks(text: Reader, dialect: &Arc<Dialect>, location: &Location) -> Result<Blocks> {
+    let mut chunks = Chunks::new(text, location, dialect.newline, Some(dialect.delimiter));
+    chunks.skip_lines(dialect.header.first_data_line - 1)?;
+    let (dialect, location) = (Arc::clone(dialect), location.clone());
+    // A block with no rows comes first, so that a file with only a header still has its columns.
+    let header = dialect.header.cells();
+    let header: Block = Box::new(|| Ok(header));
+    let rows = chunks.map(move |chunk| {
+        let (chunk, dialect, location) = (chunk?, Arc::clone(&dialect), location.clone());
+        Ok(Box::new(move || parse(&chunk, &dialect, &location)) as Block)
+    });
+    Ok(Box::new(std::iter::once(Ok(header)).chain(rows)))
+}

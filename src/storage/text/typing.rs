@@ -1,0 +1,191 @@
+//! The type of a column of text, decided by all its values.
+
+use std::sync::Arc;
+
+use datafusion::arrow::array::{ArrayRef, BooleanArray, Float64Array, Int64Array, StringViewArray, new_null_array};
+use datafusion::arrow::datatypes::DataType;
+
+use super::cells::Cells;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum ColumnType {
+    Blank,
+    Integer,
+    Float { decimal: u8 },
+    Boolean,
+    Text,
+}
+
+/// The value of text that is exactly how that integer prints: not `007`, `+7` or `-0`.
+pub(crate) fn canonical_integer(text: &str) -> Option<i64> {
+    match text.as_bytes() {
+        b"0" | [b'1'..=b'9', ..] | [b'-', b'1'..=b'9', ..] => text.parse().ok(),
+        _ => None,
+    }
+}
+
+fn boolean(text: &str) -> Option<bool> {
+    [true, false].into_iter().find(|&value| text.eq_ignore_ascii_case(if value { "true" } else { "false" }))
+}
+
+fn is_digits(text: &str) -> bool {
+    text.bytes().all(|byte| byte.is_ascii_digit())
+}
+
+fn is_group_mark(character: char, decimal: u8) -> bool {
+    character != decimal as char && matches!(character, '.' | ',' | '\'' | ' ' | '\u{a0}' | '\u{202f}')
+}
+
+/// Whether text is a number with this decimal mark, and if so whether it proves to be no id, by a fraction or a signed
+/// exponent.
+fn as_number(text: &str, decimal: u8) -> Option<bool> {
+    let unsigned = text.strip_prefix(['-', '+', '\u{2212}']).unwrap_or(text);
+    let (mantissa, exponent) = unsigned.split_once(['e', 'E']).unwrap_or((unsigned, "0"));
+    let exponent_digits = exponent.strip_prefix(['-', '+']).unwrap_or(exponent);
+    let (whole, fraction) = mantissa.split_once(decimal as char).map_or((mantissa, None), |(a, b)| (a, Some(b)));
+    let is_grouped = || {
+        let mut groups = whole.split(|character| is_group_mark(character, decimal));
+        groups.next().is_some_and(|first| (1..=3).contains(&first.len()) && is_digits(first))
+            && groups.all(|group| group.len() == 3 && is_digits(group))
+    };
+    let is_number = (is_digits(whole) || is_grouped())
+        && fraction.is_none_or(is_digits)
+        && whole.len() + fraction.map_or(0, str::len) > 0
+        && (whole.len() < 2 || !whole.starts_with('0'))
+        // Longer whole numbers would lose digits.
+        && (fraction.is_some() || whole.len() <= 15)
+        && (1..=3).contains(&exponent_digits.len())
+        && is_digits(exponent_digits);
+    is_number.then_some(fraction.is_some() || exponent_digits.len() < exponent.len())
+}
+
+pub(super) fn looks_numeric(text: &str) -> bool {
+    let text = text.trim_end_matches(['%', ' ']);
+    (!text.is_empty() && is_digits(text)) || as_number(text, b'.').is_some() || as_number(text, b',').is_some()
+}
+
+fn float(text: &str, decimal: u8) -> Option<f64> {
+    let respelled = || {
+        let digits = text.chars().filter(|&character| !is_group_mark(character, decimal));
+        digits
+            .map(|c| match c {
+                ',' => '.',
+                '\u{2212}' => '-',
+                c => c,
+            })
+            .collect::<String>()
+            .parse()
+            .ok()
+    };
+    if decimal == b'.' { text.parse().ok().or_else(respelled) } else { respelled() }
+}
+
+const MARKS: [u8; 2] = [b'.', b','];
+
+/// What the values of a column have ruled out and shown. The arrays follow [`MARKS`].
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Profile {
+    has_values: bool,
+    not_integer: bool,
+    not_boolean: bool,
+    not_number: [bool; 2],
+    has_fraction: [bool; 2],
+}
+
+impl Profile {
+    pub fn of(cells: &Cells, column: usize) -> Self {
+        let marked = cells.marked_text[column];
+        let mut profile = Self { not_integer: marked, not_boolean: marked, not_number: [marked; 2], ..Self::default() };
+        for text in cells.column(column).filter(|text| !text.is_empty()) {
+            profile.has_values = true;
+            profile.not_boolean = profile.not_boolean || boolean(text).is_none();
+            if canonical_integer(text).is_some() {
+                profile.not_number = profile.not_number.map(|not_number| not_number || text.len() > 15);
+                continue;
+            }
+            profile.not_integer = true;
+            for (index, mark) in MARKS.into_iter().enumerate() {
+                match (!profile.not_number[index]).then(|| as_number(text, mark)).flatten() {
+                    Some(has_fraction) => profile.has_fraction[index] |= has_fraction,
+                    None => profile.not_number[index] = true,
+                }
+            }
+            if profile.not_boolean && profile.not_number == [true; 2] {
+                break;
+            }
+        }
+        profile
+    }
+
+    pub fn absorb(&mut self, other: Self) {
+        self.has_values |= other.has_values;
+        self.not_integer |= other.not_integer;
+        self.not_boolean |= other.not_boolean;
+        for index in 0..MARKS.len() {
+            self.not_number[index] |= other.not_number[index];
+            self.has_fraction[index] |= other.has_fraction[index];
+        }
+    }
+}
+
+/// `1,234` reads both ways, so it is a number only if `decimal` or another column shows the mark. `1.234` is one
+/// unless they show a comma.
+pub(super) fn settle(profiles: Vec<Profile>, decimal: Option<u8>) -> Vec<ColumnType> {
+    let proves = |profile: &Profile, index: usize| {
+        !profile.not_number[index] && profile.not_number[1 - index] && profile.has_fraction[index]
+    };
+    let shown = [0, 1].map(|index| profiles.iter().any(|profile| proves(profile, index)));
+    let settle_one = |profile: &Profile| {
+        let is_float = |&index: &usize| match decimal {
+            Some(mark) => mark == MARKS[index] && !profile.not_number[index] && profile.has_fraction.contains(&true),
+            None => {
+                let is_usual = !shown[1 - index] && (index == 0 || shown[index]);
+                proves(profile, index) || (!profile.not_number[index] && profile.has_fraction[index] && is_usual)
+            }
+        };
+        match (0..MARKS.len()).find(is_float) {
+            _ if !profile.has_values => ColumnType::Blank,
+            _ if !profile.not_integer => ColumnType::Integer,
+            _ if !profile.not_boolean => ColumnType::Boolean,
+            Some(index) => ColumnType::Float { decimal: MARKS[index] },
+            None => ColumnType::Text,
+        }
+    };
+    profiles.iter().map(settle_one).collect()
+}
+
+impl ColumnType {
+    pub fn data_type(self) -> DataType {
+        match self {
+            Self::Integer => DataType::Int64,
+            Self::Float { .. } => DataType::Float64,
+            Self::Boolean => DataType::Boolean,
+            Self::Blank | Self::Text => DataType::Utf8View,
+        }
+    }
+
+    /// None if a value is not of this type.
+    pub fn build(self, cells: &Cells, column: Option<usize>) -> Option<ArrayRef> {
+        fn parsed<'a, T, A: FromIterator<Option<T>>>(
+            texts: impl Iterator<Item = &'a str>,
+            parse: impl Fn(&'a str) -> Option<T>,
+        ) -> Option<A> {
+            let mut all_parsed = true;
+            let value = |text: &'a str| {
+                let value = if text.is_empty() { return None } else { parse(text) };
+                all_parsed &= value.is_some();
+                value
+            };
+            let array = texts.map(value).collect();
+            all_parsed.then_some(array)
+        }
+        let Some(column) = column else { return Some(new_null_array(&self.data_type(), cells.lines.len())) };
+        let texts = cells.column(column);
+        Some(match self {
+            Self::Integer => Arc::new(parsed::<_, Int64Array>(texts, canonical_integer)?),
+            Self::Float { decimal } => Arc::new(parsed::<_, Float64Array>(texts, |text| float(text, decimal))?),
+            Self::Boolean => Arc::new(parsed::<_, BooleanArray>(texts, boolean)?),
+            Self::Blank | Self::Text => Arc::new(parsed::<_, StringViewArray>(texts, Some)?),
+        })
+    }
+}

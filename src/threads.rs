@@ -1,0 +1,97 @@
+//! Moving work between async code, blocking threads and rayon.
+//!
+//! Nothing that runs on rayon may wait for a consumer: two functions in one query would then starve each other.
+
+use std::collections::VecDeque;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, LazyLock, mpsc};
+
+use crate::error::{Error, Result};
+
+/// Tells a kernel that nobody waits for its result any more.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Cancel(Arc<AtomicBool>);
+
+/// Cancels when dropped.
+pub(crate) struct CancelGuard(Cancel);
+
+impl Cancel {
+    pub fn check(&self) -> Result<()> {
+        if self.0.load(Ordering::Relaxed) { Err(Error::interrupted()) } else { Ok(()) }
+    }
+
+    pub fn on_drop(&self) -> CancelGuard {
+        CancelGuard(self.clone())
+    }
+}
+
+impl Drop for CancelGuard {
+    fn drop(&mut self) {
+        self.0.0.store(true, Ordering::Relaxed);
+    }
+}
+
+pub(crate) fn lost_worker() -> Error {
+    Error::new("a worker thread stopped unexpectedly").with_help("this is a bug in arrowroot; please report it")
+}
+
+/// A panic in a job spawned on rayon would abort the process.
+fn guarded<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+    catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|_| Err(lost_worker()))
+}
+
+/// Runs CPU work on rayon.
+pub(crate) async fn compute<T: Send + 'static>(work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T> {
+    let (sender, receiver) = tokio::sync::oneshot::channel();
+    rayon::spawn(move || drop(sender.send(guarded(work))));
+    receiver.await.map_err(|_| lost_worker())?
+}
+
+/// Runs work that waits on files.
+pub(crate) async fn blocking<T: Send + 'static>(work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T> {
+    tokio::task::spawn_blocking(work).await?
+}
+
+/// A result that another thread is working on.
+pub(crate) struct Pending<T>(mpsc::Receiver<Result<T>>);
+
+impl<T> Pending<T> {
+    pub fn wait(self) -> Result<T> {
+        self.0.recv().map_err(|_| lost_worker())?
+    }
+}
+
+/// Starts a future from synchronous code, on a runtime of its own so that the caller's may be of any kind.
+pub(crate) fn start<T: Send + 'static>(future: impl Future<Output = Result<T>> + Send + 'static) -> Pending<T> {
+    static RUNTIME: LazyLock<std::io::Result<tokio::runtime::Runtime>> =
+        LazyLock::new(|| tokio::runtime::Builder::new_multi_thread().worker_threads(2).enable_all().build());
+    let (sender, receiver) = mpsc::channel();
+    match &*RUNTIME {
+        Ok(runtime) => drop(runtime.spawn(async move { sender.send(future.await) })),
+        Err(cause) => drop(sender.send(Err(Error::new(format!("cannot start a thread: {cause}"))))),
+    }
+    Pending(receiver)
+}
+
+/// Maps items on rayon, a few ahead of the consumer, and keeps their order. For blocking threads only.
+pub(crate) fn map_ahead<T: Send + 'static, U: Send + 'static>(
+    items: impl Iterator<Item = Result<T>>,
+    map: impl Fn(T) -> Result<U> + Send + Sync + 'static,
+) -> impl Iterator<Item = Result<U>> {
+    let map = Arc::new(map);
+    let mut items = items.fuse();
+    let mut running = VecDeque::new();
+    let mut failed = false;
+    std::iter::from_fn(move || {
+        while !failed && running.len() <= rayon::current_num_threads() {
+            let Some(item) = items.next() else { break };
+            failed = item.is_err();
+            let (sender, receiver) = mpsc::channel();
+            let map = Arc::clone(&map);
+            rayon::spawn(move || drop(sender.send(guarded(|| map(item?)))));
+            running.push_back(Pending(receiver));
+        }
+        running.pop_front().map(Pending::wait)
+    })
+}
