@@ -1,0 +1,173 @@
+//! Turning the rows that a user gave into the declared columns, in the types that engines expect.
+
+use std::sync::Arc;
+
+use datafusion::arrow::array::{Array, ArrayRef, AsArray, BooleanArray, Float64Array, RecordBatch, new_null_array};
+use datafusion::arrow::buffer::NullBuffer;
+use datafusion::arrow::compute::{cast, filter_record_batch};
+use datafusion::arrow::datatypes::{DataType, Field, Float64Type, Schema, SchemaRef};
+use datafusion::arrow::error::ArrowError;
+use datafusion::arrow::util::display::array_value_to_string;
+use datafusion::common::ScalarValue;
+
+use super::bind::BoundInput;
+use super::id_type::{plain, whole_numbers};
+use super::{Call, Column, Kind, Presence};
+use crate::error::{Error, Result, error};
+
+/// A value that cannot be used. The place is added later.
+#[derive(Debug)]
+pub(crate) struct BadValue {
+    row: Option<usize>,
+    /// Completes "COLUMN is VALUE, but ...".
+    rule: String,
+    help: Option<String>,
+}
+
+impl BadValue {
+    pub fn new(row: usize, rule: impl Into<String>) -> Self {
+        Self { row: Some(row), rule: rule.into(), help: None }
+    }
+
+    pub fn with_help(self, help: impl Into<String>) -> Self {
+        Self { help: Some(help.into()), ..self }
+    }
+
+    pub fn or_help(self, help: &str) -> Self {
+        if self.help.is_some() { self } else { self.with_help(help) }
+    }
+}
+
+impl From<ArrowError> for BadValue {
+    fn from(cause: ArrowError) -> Self {
+        Self { row: None, rule: cause.to_string(), help: None }
+    }
+}
+
+/// What other tools write for a missing number. As ids, these stay text.
+const MISSING: [&str; 6] = ["", "na", "n/a", "#n/a", "null", "\\n"];
+
+/// Reads numbers, with `parse` for those that come as text.
+pub(crate) fn parse_numbers(array: &ArrayRef, parse: impl Fn(&str) -> Option<f64>) -> Result<Float64Array, BadValue> {
+    // Through their shortest spelling, so that the 32-bit 0.1 is 0.1 and not 0.10000000149.
+    let numbers = if plain(array.data_type()).is_string() || *plain(array.data_type()) == DataType::Float32 {
+        let read = |(row, text): (usize, Option<&str>)| match text.map(str::trim) {
+            Some(text) if !MISSING.iter().any(|missing| missing.eq_ignore_ascii_case(text)) => {
+                parse(text).map(Some).ok_or_else(|| BadValue::new(row, "it must be one number"))
+            }
+            _ => Ok(None),
+        };
+        cast(array, &DataType::Utf8View)?.as_string_view().iter().enumerate().map(read).collect::<Result<_, _>>()?
+    } else {
+        cast(array, &DataType::Float64)?.as_primitive::<Float64Type>().clone()
+    };
+    match numbers.values().iter().enumerate().position(|(row, number)| number.is_nan() && numbers.is_valid(row)) {
+        Some(row) => {
+            Err(BadValue::new(row, "it must be a number").with_help("a missing value is NULL: use nanvl(column, NULL)"))
+        }
+        None => Ok(numbers),
+    }
+}
+
+pub(crate) fn numbers(array: &ArrayRef) -> Result<Float64Array, BadValue> {
+    parse_numbers(array, |text| text.parse().ok())
+        .map_err(|bad| bad.or_help("correct the value; where 1,234 could be read two ways, name the decimal mark: read_csv(..., decimal => ',')"))
+}
+
+fn booleans(array: &ArrayRef) -> Result<ArrayRef, BadValue> {
+    let flags = cast(array, &DataType::Boolean)?;
+    let nulls = array.logical_nulls();
+    match (0..array.len()).find(|&row| flags.is_null(row) && nulls.as_ref().is_none_or(|nulls| nulls.is_valid(row))) {
+        Some(row) => Err(BadValue::new(row, "it must be true or false")),
+        None => Ok(flags),
+    }
+}
+
+impl Call {
+    /// The type of a column as engines see it.
+    pub(super) fn inner_type(&self, kind: Kind) -> DataType {
+        match kind {
+            Kind::Id => self.ids.inner(),
+            Kind::Label => self.labels.inner(),
+            Kind::IdList => DataType::new_list(self.ids.inner(), true),
+            Kind::Number(_) => DataType::Float64,
+            Kind::Integer => DataType::Int64,
+            Kind::Boolean => DataType::Boolean,
+            Kind::Text => DataType::Utf8View,
+        }
+    }
+
+    pub(super) fn clean_schema(&self, columns: &[Column]) -> SchemaRef {
+        let field = |column: &Column| Field::new(column.name, self.inner_type(column.kind), true);
+        Arc::new(Schema::new(columns.iter().map(field).collect::<Vec<_>>()))
+    }
+
+    fn clean_column(&self, column: &Column, array: &ArrayRef) -> Result<ArrayRef, BadValue> {
+        let cleaned = match column.kind {
+            _ if array.logical_null_count() == array.len() => {
+                new_null_array(&self.inner_type(column.kind), array.len())
+            }
+            Kind::Id | Kind::IdList => self.ids.to_inner(array, true)?,
+            Kind::Label => self.labels.to_inner(array, false)?,
+            Kind::Number(read) => Arc::new(read(array, &self.options)?),
+            Kind::Integer => whole_numbers(array)?,
+            Kind::Boolean => booleans(array)?,
+            Kind::Text => cast(array, &DataType::Utf8View)?,
+        };
+        match cleaned
+            .nulls()
+            .filter(|_| column.nulls == Presence::Refused)
+            .and_then(|nulls| nulls.iter().position(|valid| !valid))
+        {
+            Some(row) => Err(BadValue::new(row, "every row needs one")),
+            None => Ok(cleaned),
+        }
+    }
+
+    /// `batch` holds the columns that are present, in the declared order.
+    pub(super) fn clean(&self, input: &BoundInput, batch: &RecordBatch) -> Result<RecordBatch> {
+        let (mut arrays, mut kept) = (Vec::new(), None);
+        for column in input.declared.columns {
+            let Some(index) = input.present.iter().position(|present| present.declared == column.name) else {
+                arrays.push(new_null_array(&self.inner_type(column.kind), batch.num_rows()));
+                continue;
+            };
+            let array =
+                self.clean_column(column, batch.column(index)).map_err(|bad| explain(input, batch, index, bad))?;
+            if column.nulls == Presence::Skipped && array.null_count() > 0 {
+                kept = NullBuffer::union(kept.as_ref(), array.nulls());
+            }
+            arrays.push(array);
+        }
+        let cleaned = RecordBatch::try_new(self.clean_schema(input.declared.columns), arrays)?;
+        Ok(match kept {
+            Some(kept) => filter_record_batch(&cleaned, &BooleanArray::new(kept.into_inner(), None))?,
+            None => cleaned,
+        })
+    }
+}
+
+/// Names the file and line where they can be traced, and otherwise the row by its other values.
+fn explain(input: &BoundInput, batch: &RecordBatch, column: usize, bad: BadValue) -> Error {
+    let name = &input.present[column].actual;
+    let Some(row) = bad.row else { return error!("{}: the column {name} cannot be read: {}", input.place(), bad.rule) };
+    let spell = |index: usize| {
+        let text = array_value_to_string(batch.column(index), row).unwrap_or_default();
+        if text.is_empty() { "empty".to_string() } else { text.chars().take(80).collect() }
+    };
+    let found = input.present[column].origin.as_ref().and_then(|origin| {
+        let same_table = input.present.iter().enumerate().filter_map(|(index, present)| {
+            let other = present.origin.as_ref().filter(|other| Arc::ptr_eq(&other.provider, &origin.provider))?;
+            Some((other.column, ScalarValue::try_from_array(batch.column(index), row).ok()?))
+        });
+        origin.file()?.find(&same_table.collect::<Vec<_>>()).ok()?
+    });
+    let others = (0..input.present.len()).filter(|&index| index != column);
+    let key: Vec<String> = others.map(|index| format!("{} {}", input.present[index].actual, spell(index))).collect();
+    let place = found.unwrap_or_else(|| match key.is_empty() {
+        true => input.place(),
+        false => format!("{}, the row with {}", input.place(), key.join(" and ")),
+    });
+    let error = error!("{place}: {name} is {}, but {}", spell(column), bad.rule);
+    bad.help.into_iter().fold(error, Error::with_help)
+}

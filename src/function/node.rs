@@ -1,0 +1,192 @@
+//! The plan node: lazy, streaming, and cancelled when its stream is dropped. It also chooses the engine.
+
+use std::fmt;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+
+use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
+use datafusion::config::ConfigOptions;
+use datafusion::error::Result as DataFusionResult;
+use datafusion::execution::{SendableRecordBatchStream, SessionState, TaskContext};
+use datafusion::physical_expr::{EquivalenceProperties, PhysicalExpr};
+use datafusion::physical_optimizer::PhysicalOptimizerRule;
+use datafusion::physical_plan::execution_plan::{Boundedness, EmissionType};
+use datafusion::physical_plan::stream::RecordBatchReceiverStream;
+use datafusion::physical_plan::{DisplayAs, DisplayFormatType, ExecutionPlan, Partitioning, PlanProperties};
+use parking_lot::Mutex;
+
+use super::run::Sink;
+use super::{Body, Call, Output, Run};
+use crate::error::{ErrorKind, Result};
+use crate::monitor::CallRecord;
+use crate::settings::Engine;
+
+/// What the attempts of one node share.
+#[derive(Debug)]
+pub(crate) struct Task {
+    pub(super) call: Call,
+    /// The columns that the query wants.
+    pub(super) output: Vec<Output>,
+    pub(super) schema: SchemaRef,
+    pub(super) state: SessionState,
+    /// Whether each input's plan has run. A plan cannot run twice, so a second reading plans it again.
+    pub(super) was_read: Vec<AtomicBool>,
+    pub(super) rounds: Arc<AtomicUsize>,
+    pub(super) warnings: Mutex<Vec<String>>,
+    pub(super) seed: Mutex<Option<i64>>,
+    engine: Mutex<Option<Engine>>,
+}
+
+#[derive(Debug, Clone)]
+pub(super) struct FunctionExec {
+    task: Arc<Task>,
+    inputs: Vec<Arc<dyn ExecutionPlan>>,
+    /// The inputs are optimized already, and a second pass can break a plan. So they are no children until
+    /// [`RevealInputs`] has run.
+    shows_inputs: bool,
+    properties: Arc<PlanProperties>,
+}
+
+impl FunctionExec {
+    pub async fn plan(call: Call, projection: Vec<usize>, state: &SessionState) -> Result<Self> {
+        let mut inputs = Vec::new();
+        for input in &call.inputs {
+            inputs.push(state.create_physical_plan(&input.plan).await?);
+        }
+        let (schema, all) = (Arc::new(call.schema().project(&projection)?), call.output());
+        let properties = PlanProperties::new(
+            EquivalenceProperties::new(Arc::clone(&schema)),
+            Partitioning::UnknownPartitioning(1),
+            EmissionType::Final,
+            Boundedness::Bounded,
+        );
+        let task = Task {
+            output: projection.into_iter().map(|column| all[column]).collect(),
+            schema,
+            state: state.clone(),
+            was_read: inputs.iter().map(|_| AtomicBool::new(false)).collect(),
+            call,
+            rounds: Arc::default(),
+            warnings: Mutex::default(),
+            seed: Mutex::default(),
+            engine: Mutex::default(),
+        };
+        Ok(Self { task: Arc::new(task), inputs, shows_inputs: false, properties: Arc::new(properties) })
+    }
+
+    /// 'auto' tries the kernel, which gives up as soon as its estimate or its use passes the limit.
+    async fn run(self, context: Arc<TaskContext>, sink: Sink) -> Result<()> {
+        let task = &self.task;
+        let Body::Engines { memory, relational } = task.call.declaration.body else { return Ok(()) };
+        let attempt = |engine: Engine, runner: super::Runner| {
+            *task.engine.lock() = Some(engine);
+            let run = Run::new(Arc::clone(task), self.inputs.clone(), Arc::clone(&context), sink.clone());
+            async move {
+                let _cancel = run.cancel().on_drop();
+                runner(run).await
+            }
+        };
+        let monitor = &task.call.environment.monitor;
+        monitor.set_activity(task.call.declaration.name.to_string());
+        let result = match (task.call.engine(), relational) {
+            (Engine::Relational, Some(relational)) => attempt(Engine::Relational, relational).await,
+            (Engine::Auto, Some(relational)) => match attempt(Engine::Memory, memory).await {
+                Err(fault) if fault.kind() == ErrorKind::OutOfMemory && !sink.has_sent() => {
+                    log::info!("{}: going on in rounds: {}", task.call.declaration.name, fault.message());
+                    attempt(Engine::Relational, relational).await
+                }
+                other => other,
+            },
+            _ => attempt(Engine::Memory, memory).await,
+        };
+        let engine = task.engine.lock().unwrap_or_default().name();
+        monitor.record(CallRecord {
+            function: task.call.declaration.name,
+            engine,
+            rounds: task.rounds.load(Relaxed),
+            seed: *task.seed.lock(),
+        });
+        result
+    }
+}
+
+impl DisplayAs for FunctionExec {
+    fn fmt_as(&self, format: DisplayFormatType, f: &mut fmt::Formatter) -> fmt::Result {
+        let call = &self.task.call;
+        let inputs: Vec<&str> = call.inputs.iter().map(|input| input.declared.name).collect();
+        let mut facts = vec![format!("function={}", call.declaration.name), format!("inputs=[{}]", inputs.join(", "))];
+        facts.extend(
+            call.options.0.iter().filter(|(name, _)| **name != "engine").map(|(name, value)| format!("{name}={value}")),
+        );
+        facts.push(match *self.task.engine.lock() {
+            Some(engine) => format!("engine={}, rounds={}", engine.name(), self.task.rounds.load(Relaxed)),
+            None => format!("engine={}", call.engine().name()),
+        });
+        match format {
+            DisplayFormatType::TreeRender => f.write_str(&facts.join("\n")),
+            _ => write!(f, "{}: {}", self.name(), facts.join(", ")),
+        }
+    }
+}
+
+impl ExecutionPlan for FunctionExec {
+    fn name(&self) -> &str {
+        "FunctionExec"
+    }
+
+    fn properties(&self) -> &Arc<PlanProperties> {
+        &self.properties
+    }
+
+    fn children(&self) -> Vec<&Arc<dyn ExecutionPlan>> {
+        self.inputs.iter().filter(|_| self.shows_inputs).collect()
+    }
+
+    fn apply_expressions(
+        &self,
+        _: &mut dyn FnMut(&Arc<dyn PhysicalExpr>) -> DataFusionResult<TreeNodeRecursion>,
+    ) -> DataFusionResult<TreeNodeRecursion> {
+        Ok(TreeNodeRecursion::Continue)
+    }
+
+    fn with_new_children(
+        self: Arc<Self>,
+        children: Vec<Arc<dyn ExecutionPlan>>,
+    ) -> DataFusionResult<Arc<dyn ExecutionPlan>> {
+        Ok(if self.shows_inputs { Arc::new(Self { inputs: children, ..Self::clone(&self) }) } else { self })
+    }
+
+    fn execute(&self, _partition: usize, context: Arc<TaskContext>) -> DataFusionResult<SendableRecordBatchStream> {
+        let mut builder = RecordBatchReceiverStream::builder(Arc::clone(&self.task.schema), 2);
+        let work = self.clone().run(context, Sink::new(builder.tx()));
+        builder.spawn(async move { Ok(work.await?) });
+        Ok(builder.build())
+    }
+}
+
+/// The last optimizer rule: makes the inputs of functions their children, so that `EXPLAIN` shows them.
+#[derive(Debug)]
+pub(crate) struct RevealInputs;
+
+impl PhysicalOptimizerRule for RevealInputs {
+    fn optimize(&self, plan: Arc<dyn ExecutionPlan>, _: &ConfigOptions) -> DataFusionResult<Arc<dyn ExecutionPlan>> {
+        let reveal = |node: Arc<dyn ExecutionPlan>| {
+            Ok(match node.downcast_ref::<FunctionExec>() {
+                Some(function) => {
+                    Transformed::yes(Arc::new(FunctionExec { shows_inputs: true, ..function.clone() }) as _)
+                }
+                None => Transformed::no(node),
+            })
+        };
+        Ok(plan.transform_up(reveal)?.data)
+    }
+
+    fn name(&self) -> &str {
+        "RevealInputs"
+    }
+
+    fn schema_check(&self) -> bool {
+        true
+    }
+}

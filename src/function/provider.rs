@@ -1,0 +1,96 @@
+//! A call as a table in a logical plan, which takes the query's projection and filters.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use datafusion::arrow::array::RecordBatch;
+use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::catalog::{MemTable, Session, TableProvider};
+use datafusion::common::ScalarValue;
+use datafusion::error::Result as DataFusionResult;
+use datafusion::execution::SessionState;
+use datafusion::logical_expr::{BinaryExpr, Expr, Operator, TableProviderFilterPushDown, TableType};
+use datafusion::physical_plan::ExecutionPlan;
+
+use super::bind::BoundInput;
+use super::node::FunctionExec;
+use super::{Call, scan};
+use crate::error::{Error, Result};
+
+#[derive(Debug)]
+pub(super) struct CallTable {
+    pub call: Arc<Call>,
+}
+
+/// The values that a filter allows in a column, if it allows only a list of them.
+fn allowed_values(filter: &Expr, column: &str) -> Option<Vec<ScalarValue>> {
+    let is_column = |expr: &Expr| matches!(expr, Expr::Column(found) if found.name == column);
+    match filter {
+        Expr::BinaryExpr(BinaryExpr { left, op: Operator::Eq, right }) => {
+            let other = if is_column(left) { right } else { is_column(right).then_some(left)? };
+            Some(vec![other.as_literal()?.clone()])
+        }
+        Expr::BinaryExpr(BinaryExpr { left, op: Operator::Or, right }) => {
+            Some([allowed_values(left, column)?, allowed_values(right, column)?].concat())
+        }
+        Expr::InList(list) if !list.negated && is_column(&list.expr) => {
+            list.list.iter().map(|item| item.as_literal().cloned()).collect()
+        }
+        _ => None,
+    }
+}
+
+impl CallTable {
+    /// The call, with a table of nodes for each filter that can stand in for one.
+    fn restricted(&self, filters: &[Expr]) -> Result<Call> {
+        let mut call = Call::clone(&self.call);
+        for input in call.declaration.inputs.iter().filter(|input| !self.call.has_input(input.name)) {
+            let Some(mut values) = filters.iter().find_map(|filter| allowed_values(filter, input.restricts?)) else {
+                continue;
+            };
+            values.retain(|value| !value.is_null());
+            if !values.is_empty() {
+                let nodes = RecordBatch::try_from_iter([("node", ScalarValue::iter_to_array(values)?)])?;
+                let table = Arc::new(MemTable::try_new(nodes.schema(), vec![vec![nodes]])?);
+                call.inputs.push(BoundInput::new(input, scan("filter", table)?, &BTreeMap::new())?);
+            }
+        }
+        Ok(call)
+    }
+}
+
+#[async_trait]
+impl TableProvider for CallTable {
+    fn schema(&self) -> SchemaRef {
+        self.call.schema()
+    }
+
+    fn table_type(&self) -> TableType {
+        TableType::Temporary
+    }
+
+    fn supports_filters_pushdown(&self, filters: &[&Expr]) -> DataFusionResult<Vec<TableProviderFilterPushDown>> {
+        let restricted = || self.call.declaration.inputs.iter().filter_map(|input| input.restricts);
+        let support = |filter: &&Expr| match restricted().any(|column| allowed_values(filter, column).is_some()) {
+            true => TableProviderFilterPushDown::Inexact,
+            false => TableProviderFilterPushDown::Unsupported,
+        };
+        Ok(filters.iter().map(support).collect())
+    }
+
+    async fn scan(
+        &self,
+        session: &dyn Session,
+        projection: Option<&Vec<usize>>,
+        filters: &[Expr],
+        _limit: Option<usize>,
+    ) -> DataFusionResult<Arc<dyn ExecutionPlan>> {
+        let state = session
+            .as_any()
+            .downcast_ref::<SessionState>()
+            .ok_or_else(|| Error::new("the session is not a SessionContext"))?;
+        let projection = projection.cloned().unwrap_or_else(|| (0..self.schema().fields().len()).collect());
+        Ok(Arc::new(FunctionExec::plan(self.restricted(filters)?, projection, state).await?))
+    }
+}

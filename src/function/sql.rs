@@ -1,0 +1,195 @@
+//! The SQL binding.
+//!
+//! DataFusion's own table functions take neither named arguments nor tables, so calls are planned from the raw
+//! syntax. It also looks up tables before planning, and not inside arguments; those are resolved here.
+
+use std::sync::{Arc, Weak};
+
+use datafusion::catalog::{CatalogProviderList, TableProvider};
+use datafusion::common::{DFSchema, TableReference};
+use datafusion::datasource::provider_as_source;
+use datafusion::error::Result as DataFusionResult;
+use datafusion::logical_expr::planner::{PlannedRelation, RelationPlanner, RelationPlannerContext, RelationPlanning};
+use datafusion::logical_expr::simplify::SimplifyContext;
+use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder};
+use datafusion::optimizer::simplify_expressions::ExprSimplifier;
+use datafusion::sql::sqlparser::ast::{
+    self, FunctionArg, FunctionArgExpr, FunctionArguments, Ident, ObjectName, TableFactor,
+};
+
+use super::lineage::varies;
+use super::{Argument, Declaration, bind};
+use crate::error::{Error, Result, error};
+use crate::iterate::missing_table;
+use crate::settings::Environment;
+use crate::storage::TextOptions;
+use crate::threads;
+use crate::value::Value;
+
+#[derive(Debug)]
+pub(crate) struct Planner {
+    pub functions: &'static [&'static Declaration],
+    pub environment: Arc<Environment>,
+    pub catalogs: Weak<dyn CatalogProviderList>,
+}
+
+pub(crate) fn scan(name: &str, provider: Arc<dyn TableProvider>) -> Result<LogicalPlan> {
+    Ok(LogicalPlanBuilder::scan(TableReference::bare(name), provider_as_source(provider), None)?.build()?)
+}
+
+fn table_factor(name: ObjectName, arguments: Option<Vec<FunctionArg>>) -> TableFactor {
+    TableFactor::Table {
+        name,
+        alias: None,
+        args: arguments.map(|args| ast::TableFunctionArgs { args, settings: None }),
+        with_hints: Vec::new(),
+        version: None,
+        with_ordinality: false,
+        partitions: Vec::new(),
+        json_path: None,
+        sample: None,
+        index_hints: Vec::new(),
+    }
+}
+
+impl RelationPlanner for Planner {
+    fn plan_relation(
+        &self,
+        relation: TableFactor,
+        context: &mut dyn RelationPlannerContext,
+    ) -> DataFusionResult<RelationPlanning> {
+        if let TableFactor::Table { name, alias, args, .. } = &relation
+            && let [part] = name.0.as_slice()
+            && let Some(ident) = part.as_ident()
+        {
+            let function = self.functions.iter().find(|function| function.name.eq_ignore_ascii_case(&ident.value));
+            let is_registered =
+                || context.context_provider().get_table_source(TableReference::bare(&*ident.value)).is_ok();
+            let plan = match (function, args) {
+                (Some(function), Some(arguments)) => Some(self.plan_call(function, &arguments.args, context)?),
+                (_, None) if ident.quote_style == Some('\'') && !is_registered() => {
+                    let storage = &self.environment.storage;
+                    Some(scan(&ident.value, storage.open(&storage.locate(&ident.value)?, &TextOptions::default())?)?)
+                }
+                _ => None,
+            };
+            if let Some(plan) = plan {
+                return Ok(RelationPlanning::Planned(Box::new(PlannedRelation::new(plan, alias.clone()))));
+            }
+        }
+        Ok(RelationPlanning::Original(Box::new(relation)))
+    }
+}
+
+impl Planner {
+    fn plan_call(
+        &self,
+        function: &'static Declaration,
+        arguments: &[FunctionArg],
+        context: &mut dyn RelationPlannerContext,
+    ) -> DataFusionResult<LogicalPlan> {
+        let mut positional = function.positional.iter();
+        let mut named = Vec::new();
+        for argument in arguments {
+            let (name, expr) = match argument {
+                FunctionArg::Named { name, arg: FunctionArgExpr::Expr(expr), .. }
+                | FunctionArg::ExprNamed {
+                    name: ast::Expr::Identifier(name), arg: FunctionArgExpr::Expr(expr), ..
+                } => (name.value.to_lowercase(), expr),
+                FunctionArg::Unnamed(FunctionArgExpr::Expr(expr))
+                    if !matches!(expr, ast::Expr::BinaryOp { op: ast::BinaryOperator::Eq, .. })
+                        && let Some(name) = positional.next() =>
+                {
+                    (name.to_string(), expr)
+                }
+                _ => {
+                    let help = format!("write name => value; the names are {}", function.argument_names().join(", "));
+                    return Err(error!("{}: the argument {argument} needs a name", function.name)
+                        .with_help(help)
+                        .into());
+                }
+            };
+            let argument = match function.input(&name) {
+                Some(_) if let Some(plan) = self.plan_table(expr, context)? => Argument::Table(Box::new(plan)),
+                // Left to `bind`, which suggests the nearest name.
+                None if !function.argument_names().contains(&name) => Argument::Value(Value::Null),
+                _ => constant(expr, context).map_err(|cause| cause.at(format_args!("{}: {name}", function.name)))?,
+            };
+            named.push((name, argument));
+        }
+        Ok(bind(function, named, &self.environment)?)
+    }
+
+    /// None for what can only be a location.
+    fn plan_table(
+        &self,
+        expr: &ast::Expr,
+        context: &mut dyn RelationPlannerContext,
+    ) -> DataFusionResult<Option<LogicalPlan>> {
+        let derived = |subquery: &ast::Query| TableFactor::Derived {
+            lateral: false,
+            subquery: Box::new(subquery.clone()),
+            alias: None,
+            sample: None,
+        };
+        match expr {
+            ast::Expr::Nested(inner) => return self.plan_table(inner, context),
+            ast::Expr::Identifier(ident) => self.plan_named(vec![ident.clone()], context),
+            ast::Expr::CompoundIdentifier(idents) => self.plan_named(idents.clone(), context),
+            ast::Expr::Subquery(query) => context.plan(derived(query)),
+            ast::Expr::Function(call) if let FunctionArguments::List(list) = &call.args => {
+                if context.context_provider().get_function_meta(&call.name.to_string().to_lowercase()).is_some()
+                    && !is_series(&call.name)
+                {
+                    return Ok(None);
+                }
+                context.plan(table_factor(call.name.clone(), Some(list.args.clone())))
+            }
+            _ => return Ok(None),
+        }
+        .map(Some)
+    }
+
+    /// A CTE comes before a table of the same name.
+    fn plan_named(
+        &self,
+        idents: Vec<Ident>,
+        context: &mut dyn RelationPlannerContext,
+    ) -> DataFusionResult<LogicalPlan> {
+        let name = ObjectName::from(idents);
+        let fault = match context.plan(table_factor(name.clone(), None)).map_err(Error::from) {
+            Err(fault) if missing_table(&fault).is_some() => fault,
+            other => return Ok(other?),
+        };
+        let reference = context.object_name_to_table_reference(name)?;
+        let defaults = &context.context_provider().options().catalog;
+        let full = reference.clone().resolve(&defaults.default_catalog, &defaults.default_schema);
+        let schema = self.catalogs.upgrade().and_then(|catalogs| catalogs.catalog(&full.catalog)?.schema(&full.schema));
+        let Some(schema) = schema else { return Err(fault.into()) };
+        let table = threads::start(async move { Ok(schema.table(&full.table).await?) }).wait()?.ok_or(fault)?;
+        LogicalPlanBuilder::scan(reference, provider_as_source(table), None)?.build()
+    }
+}
+
+/// These are both scalar functions and table functions.
+fn is_series(name: &ObjectName) -> bool {
+    ["range", "generate_series"].iter().any(|series| name.to_string().eq_ignore_ascii_case(series))
+}
+
+fn constant(expr: &ast::Expr, context: &mut dyn RelationPlannerContext) -> Result<Argument> {
+    let not_constant = || {
+        error!("{expr} is not a constant")
+            .with_help("an option is a number, 'text in single quotes', true, false or a [list]")
+    };
+    if matches!(expr, ast::Expr::Identifier(_)) {
+        return Err(not_constant());
+    }
+    let schema = DFSchema::empty();
+    let planned = context.sql_to_expr(expr.clone(), &schema)?;
+    let argument = if varies(&planned) { Argument::Varying } else { Argument::Value };
+    let simplifier = ExprSimplifier::new(SimplifyContext::builder().with_current_time().build());
+    match simplifier.simplify(simplifier.coerce(planned, &schema)?)? {
+        Expr::Literal(scalar, _) => Value::from_scalar(&scalar).map(argument),
+        _ => Err(not_constant()),
+    }
+}

@@ -1,0 +1,222 @@
+//! Named, materialized tables, and the SQL that makes the next ones from them.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use datafusion::arrow::array::RecordBatch;
+use datafusion::arrow::compute::concat_batches;
+use datafusion::catalog::TableProvider;
+use datafusion::common::TableReference;
+use datafusion::common::tree_node::TreeNodeRecursion;
+use datafusion::execution::memory_pool::MemoryLimit;
+use datafusion::execution::{SendableRecordBatchStream, SessionState, TaskContext};
+use datafusion::logical_expr::{LogicalPlan, ScalarUDF};
+use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
+use datafusion::physical_plan::{ExecutionPlan, execute_stream};
+use datafusion::prelude::{SessionConfig, SessionContext};
+use futures::{StreamExt, TryStreamExt};
+
+use super::stored::Shelf;
+use super::{Stored, Variables, parse_one, plan};
+use crate::error::Result;
+use crate::settings::Environment;
+use crate::value::Value;
+
+/// Below this, dealing rows out to partitions costs more than it saves.
+const SMALL_BYTES: usize = 1 << 20;
+
+/// The next rows of a stream as one batch, at most `limit` of them. The rest of the work is dropped with the stream.
+pub(crate) async fn gather(mut stream: SendableRecordBatchStream, limit: usize) -> Result<RecordBatch> {
+    let (mut batches, mut rows) = (Vec::new(), 0);
+    while rows < limit
+        && let Some(batch) = stream.try_next().await?
+    {
+        batches.push(batch.slice(0, batch.num_rows().min(limit - rows)));
+        rows += batch.num_rows();
+    }
+    Ok(concat_batches(&stream.schema(), &batches)?)
+}
+
+pub(crate) struct Workspace {
+    context: SessionContext,
+    pub(super) environment: Arc<Environment>,
+    shelf: Arc<Shelf>,
+    tables: HashMap<String, Stored>,
+    pub variables: Variables,
+    pub rounds: Arc<AtomicUsize>,
+}
+
+impl Workspace {
+    /// Keeps its tables in the catalog of `context`, beside those that are there.
+    pub fn over(context: SessionContext, environment: Arc<Environment>) -> Self {
+        let shelf = Arc::new(Shelf::new(Arc::clone(&environment), &context.runtime_env().memory_pool));
+        Self {
+            context,
+            environment,
+            shelf,
+            tables: HashMap::new(),
+            variables: Variables::new(),
+            rounds: Arc::default(),
+        }
+    }
+
+    /// Shares only memory, stores and the number of partitions with the query, whose settings must not change what
+    /// our SQL means.
+    pub fn private(task: &TaskContext, environment: Arc<Environment>) -> Self {
+        let mut config = SessionConfig::new().with_target_partitions(task.session_config().target_partitions());
+        let execution = &mut config.options_mut().execution;
+        execution.sort_spill_reservation_bytes = task.session_config().options().execution.sort_spill_reservation_bytes;
+        config.options_mut().optimizer.enable_dynamic_filter_pushdown = false;
+        config.options_mut().optimizer.enable_join_dynamic_filter_pushdown = false;
+        Self::over(SessionContext::new_with_config_rt(config, task.runtime_env()), environment)
+    }
+
+    pub fn bind(&mut self, name: &str, value: impl Into<Value>) {
+        self.variables.insert(name.to_string(), value.into());
+    }
+
+    pub fn add_function(&self, function: ScalarUDF) {
+        self.context.register_udf(function);
+    }
+
+    pub fn table(&self, name: &str) -> Option<&Stored> {
+        self.tables.get(name)
+    }
+
+    pub fn rows(&self, name: &str) -> usize {
+        self.table(name).map_or(0, |table| table.rows)
+    }
+
+    pub fn remove(&mut self, names: &[&str]) -> Result<()> {
+        for &name in names {
+            self.context.deregister_table(TableReference::bare(name))?;
+            self.tables.remove(name);
+        }
+        Ok(())
+    }
+
+    /// Names a table that is kept elsewhere.
+    pub fn link(&mut self, name: &str, provider: Arc<dyn TableProvider>) -> Result<()> {
+        self.remove(&[name])?;
+        self.context.register_table(TableReference::bare(name), provider)?;
+        Ok(())
+    }
+
+    /// Names a table, in place of any other of that name.
+    pub fn set(&mut self, name: &str, table: Stored) -> Result<()> {
+        let partitions = self.context.state_ref().read().config().target_partitions();
+        self.link(name, table.provider(if table.bytes < SMALL_BYTES { 1 } else { partitions })?)?;
+        self.tables.insert(name.to_string(), table);
+        Ok(())
+    }
+
+    /// Gives a table a second name.
+    pub fn alias(&mut self, name: &str, existing: &str) -> Result<()> {
+        self.table(existing).cloned().map_or(Ok(()), |table| self.set(name, table))
+    }
+
+    /// Adds the rows of one table to another, which need not exist yet.
+    pub fn append(&mut self, name: &str, more: &str) -> Result<()> {
+        match (self.table(name).cloned(), self.table(more)) {
+            (Some(mut table), Some(more)) => {
+                table.append(more);
+                self.set(name, table)
+            }
+            _ => self.alias(name, more),
+        }
+    }
+
+    /// Materializes a stream, and returns the number of its rows.
+    pub async fn keep(&mut self, name: &str, stream: SendableRecordBatchStream) -> Result<usize> {
+        let table = self.shelf.keep(stream).await?;
+        self.set(name, table)?;
+        Ok(self.rows(name))
+    }
+
+    pub async fn keep_batch(&mut self, name: &str, batch: RecordBatch) -> Result<usize> {
+        const ROWS: usize = 8192;
+        let (schema, rows) = (batch.schema(), batch.num_rows());
+        let slices = (0..rows).step_by(ROWS).map(move |start| Ok(batch.slice(start, ROWS.min(rows - start))));
+        self.keep(name, Box::pin(RecordBatchStreamAdapter::new(schema, futures::stream::iter(slices)))).await
+    }
+
+    /// Materializes a query, which may read the table that it replaces.
+    pub async fn define(&mut self, name: &str, sql: &str) -> Result<usize> {
+        let started = std::time::Instant::now();
+        let stream = self.query(sql).await?;
+        let rows = self.keep(name, stream).await?;
+        log::debug!("{name}: {rows} rows in {:.3} s", started.elapsed().as_secs_f64());
+        Ok(rows)
+    }
+
+    pub async fn plan(&self, sql: &str) -> Result<LogicalPlan> {
+        plan(&self.context.state(), parse_one(sql)?, &self.variables).await
+    }
+
+    pub async fn query(&self, sql: &str) -> Result<SendableRecordBatchStream> {
+        self.execute(&self.plan(sql).await?).await
+    }
+
+    /// The whole of a result that is known to be small.
+    pub async fn collect(&self, sql: &str) -> Result<RecordBatch> {
+        gather(self.query(sql).await?, usize::MAX).await
+    }
+
+    pub async fn execute(&self, plan: &LogicalPlan) -> Result<SendableRecordBatchStream> {
+        let (state, read) = self.state_for(plan)?;
+        let physical: Arc<dyn ExecutionPlan> = state.create_physical_plan(plan).await?;
+        log::trace!("{}", datafusion::physical_plan::displayable(physical.as_ref()).indent(false));
+        let stream = execute_stream(physical, state.task_ctx())?;
+        // Checkpoints must outlive the stream, even if their table is replaced meanwhile.
+        Ok(Box::pin(RecordBatchStreamAdapter::new(stream.schema(), stream.inspect(move |_| _ = &read))))
+    }
+
+    /// The rows of a table in the order in which they were written, which a scan in partitions would lose.
+    pub async fn read_in_order(&self, name: &str) -> Result<SendableRecordBatchStream> {
+        let provider = match self.table(name) {
+            Some(table) => table.provider(1)?,
+            None => self.context.table_provider(TableReference::bare(name)).await?,
+        };
+        let mut state = self.context.state();
+        state.config_mut().options_mut().execution.target_partitions = 1;
+        Ok(execute_stream(provider.scan(&state, None, &[], None).await?, state.task_ctx())?)
+    }
+
+    /// The session, tuned to the size of the tables that a plan reads, and those tables.
+    fn state_for(&self, plan: &LogicalPlan) -> Result<(SessionState, Vec<Stored>)> {
+        let (mut read, mut reads_others) = (Vec::new(), false);
+        plan.apply_with_subqueries(|node| {
+            let stored = match node {
+                LogicalPlan::TableScan(scan) => self.table(scan.table_name.table()),
+                // A table that is partly on disk is a view.
+                LogicalPlan::SubqueryAlias(alias) if matches!(*alias.input, LogicalPlan::Union(_)) => {
+                    read.extend(self.table(alias.alias.table()).cloned());
+                    return Ok(TreeNodeRecursion::Continue);
+                }
+                _ => return Ok(TreeNodeRecursion::Continue),
+            };
+            reads_others |= stored.is_none();
+            read.extend(stored.cloned());
+            Ok(TreeNodeRecursion::Continue)
+        })?;
+        let mut state = self.context.state();
+        let limit = state.runtime_env().memory_pool.memory_limit();
+        let options = state.config_mut().options_mut();
+        let (total, largest) =
+            read.iter().fold((0, 0), |(total, largest), table| (total + table.bytes, table.bytes.max(largest)));
+        if total < SMALL_BYTES && !reads_others {
+            options.execution.target_partitions = 1;
+        }
+        // Hash joins cannot spill. They hold all but the largest input, with an index about as large again.
+        if matches!(limit, MemoryLimit::Finite(limit) if (total - largest) * 6 > limit) {
+            options.optimizer.prefer_hash_join = false;
+            options.execution.target_partitions = options.execution.target_partitions.max(2);
+        }
+        Ok((state, read))
+    }
+
+    pub(super) fn count_round(&self) {
+        self.rounds.fetch_add(1, Relaxed);
+    }
+}
