@@ -1,0 +1,88 @@
+//! The list of all functions, and the ways to reach them from Rust.
+
+use std::sync::Arc;
+
+use datafusion::execution::SessionStateBuilder;
+use datafusion::prelude::{DataFrame, SessionContext};
+
+use crate::error::{Error, Result};
+use crate::function::{Argument, Declaration, Planner, READ_CSV, RevealInputs, bind};
+use crate::ownership;
+use crate::settings::{Environment, Settings};
+use crate::value::Value;
+
+pub(crate) static FUNCTIONS: &[&Declaration] = &[
+    &ownership::OWNERSHIP,
+    &ownership::ULTIMATE_OWNERS,
+    &ownership::OWNERSHIP_PATHS,
+    &ownership::CONTROL,
+    &ownership::BLOCKED,
+    &ownership::OWNERSHIP_AUDIT,
+    &READ_CSV,
+];
+
+pub(crate) fn find(name: &str) -> Result<&'static Declaration> {
+    let found = FUNCTIONS.iter().copied().find(|function| function.name.eq_ignore_ascii_case(name));
+    found.ok_or_else(|| Error::unknown("function", name, FUNCTIONS.iter().map(|function| function.name)))
+}
+
+/// Adds every function to a session, and lets its queries read quoted locations.
+pub fn register(context: &SessionContext) -> Result<()> {
+    register_with(context, Settings::default())
+}
+
+/// Like [`register`], with settings. Registering again replaces them.
+pub fn register_with(context: &SessionContext, settings: Settings) -> Result<()> {
+    install(context, Arc::new(Environment::new(settings, context.runtime_env(), "")?))
+}
+
+pub(crate) fn install(context: &SessionContext, environment: Arc<Environment>) -> Result<()> {
+    let shared = context.state_ref();
+    let mut state = shared.write();
+    if state.config().get_extension::<Environment>().is_none() {
+        let id = state.session_id().to_string();
+        let builder = SessionStateBuilder::new_from_existing(state.clone()).with_session_id(id);
+        *state = builder.with_physical_optimizer_rule(Arc::new(RevealInputs)).build();
+    }
+    state.config_mut().set_extension(Arc::clone(&environment));
+    let catalogs = Arc::downgrade(state.catalog_list());
+    Ok(state.register_relation_planner(Arc::new(Planner { functions: FUNCTIONS, environment, catalogs }))?)
+}
+
+/// Starts a call of a function by its SQL name. The crate's front page has an example.
+pub fn call(function: &str) -> FunctionCall {
+    FunctionCall { function: function.to_string(), arguments: Vec::new() }
+}
+
+/// A function and its arguments, which have the names that they have in SQL.
+#[derive(Debug, Clone)]
+#[must_use]
+pub struct FunctionCall {
+    function: String,
+    arguments: Vec<(String, Argument)>,
+}
+
+impl FunctionCall {
+    /// Gives a table argument.
+    pub fn table(mut self, name: &str, table: DataFrame) -> Self {
+        self.arguments.push((name.to_string(), Argument::Table(Box::new(table.into_unoptimized_plan()))));
+        self
+    }
+
+    /// Gives an option, or the location of a table argument.
+    pub fn option(mut self, name: &str, value: impl Into<Value>) -> Self {
+        self.arguments.push((name.to_string(), Argument::Value(value.into())));
+        self
+    }
+
+    /// Checks the arguments. The function runs when the DataFrame does.
+    pub fn plan(self, context: &SessionContext) -> Result<DataFrame> {
+        let state = context.state();
+        let Some(environment) = state.config().get_extension::<Environment>() else {
+            return Err(
+                Error::new("arrowroot is not registered with this session").with_help("call arrowroot::register first")
+            );
+        };
+        Ok(DataFrame::new(state, bind(find(&self.function)?, self.arguments, &environment)?))
+    }
+}

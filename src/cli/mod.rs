@@ -1,0 +1,90 @@
+//! The command line. Results go to stdout, and everything else to stderr.
+
+mod arguments;
+mod init;
+mod interrupt;
+mod query;
+mod run;
+mod shell;
+mod shelob;
+mod table;
+mod terminal;
+
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser};
+
+use self::arguments::{Arguments, Command};
+use crate::catalog::{self, FUNCTIONS};
+use crate::error::{Error, ErrorKind, Result};
+
+/// Planning recurses over the query. The pages are not touched until they are needed.
+const STACK_BYTES: usize = 256 << 20;
+
+/// Runs the `arrowroot` command with this process's arguments.
+pub fn main() -> ExitCode {
+    let command = Arguments::parse_from(shelob::respelled(std::env::args_os())).command;
+    let thread = std::thread::Builder::new().stack_size(STACK_BYTES).spawn(|| execute(command));
+    let result =
+        thread.map_err(Error::from).and_then(|thread| thread.join().map_err(|_| crate::threads::lost_worker())?);
+    let Err(fault) = result else { return ExitCode::SUCCESS };
+    if fault.kind() == ErrorKind::ClosedPipe {
+        return ExitCode::SUCCESS;
+    }
+    terminal::say(&format!("error: {fault}"));
+    ExitCode::from(match fault.kind() {
+        ErrorKind::WrongCall => 2,
+        ErrorKind::Interrupted => 130,
+        _ => 1,
+    })
+}
+
+fn execute(command: Command) -> Result<()> {
+    match command {
+        Command::Sql(arguments) => on_threads(arguments.engine.threads(), query::main(arguments)),
+        Command::Run(arguments) => on_threads(arguments.engine.threads(), run::main(arguments)),
+        Command::Shelob(arguments) => {
+            let job = shelob::Job::new(arguments)?;
+            on_threads(job.threads(), job.run())
+        }
+        Command::Functions { name, reference, schema } => terminal::print(&functions(name, reference, schema)?),
+        Command::Init { folder } => init::main(&folder),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "arrowroot", &mut script);
+            terminal::print(&String::from_utf8_lossy(&script))
+        }
+    }
+}
+
+fn on_threads(threads: usize, work: impl Future<Output = Result<()>>) -> Result<()> {
+    terminal::start_log();
+    rayon::ThreadPoolBuilder::new()
+        .num_threads(threads)
+        .build_global()
+        .map_err(|cause| Error::new(format!("cannot start threads: {cause}")))?;
+    let runtime = tokio::runtime::Builder::new_multi_thread()
+        .worker_threads(threads)
+        .thread_stack_size(STACK_BYTES / 4)
+        .enable_all()
+        .build()?;
+    let result = runtime.block_on(work);
+    // Writers and checkpoints clean up as their tasks are dropped.
+    runtime.shutdown_timeout(std::time::Duration::from_secs(5));
+    result
+}
+
+fn functions(name: Option<String>, reference: bool, schema: bool) -> Result<String> {
+    if schema {
+        return Ok(serde_json::to_string_pretty(&crate::pipeline::json_schema())? + "\n");
+    }
+    if let Some(name) = name {
+        return Ok(catalog::find(&name).map_err(|fault| fault.of_kind(ErrorKind::WrongCall))?.reference());
+    }
+    if reference {
+        return Ok(FUNCTIONS.iter().map(|function| function.reference()).collect::<Vec<_>>().join("\n"));
+    }
+    let lines: String =
+        FUNCTIONS.iter().map(|function| format!("{}\n    {}\n", function.signature(), function.summary)).collect();
+    Ok(lines + "\n`arrowroot functions NAME` gives a function's tables, options and columns.\n")
+}

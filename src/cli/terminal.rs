@@ -1,0 +1,99 @@
+//! Messages and progress, kept out of each other's way.
+
+use std::io::{IsTerminal, Write};
+use std::sync::Arc;
+use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
+use std::time::Duration;
+
+use indicatif::{ProgressBar, ProgressStyle};
+use log::LevelFilter;
+use parking_lot::Mutex;
+
+use crate::error::Result;
+use crate::monitor::{Monitor, Notice};
+
+static SPINNER: Mutex<Option<ProgressBar>> = Mutex::new(None);
+static LEVEL: Mutex<LevelFilter> = Mutex::new(LevelFilter::Warn);
+
+/// Short work shows no progress at all.
+const QUIET: Duration = Duration::from_millis(500);
+const TICK: Duration = Duration::from_millis(100);
+
+fn clear_of_spinner<T>(write: impl FnOnce() -> T) -> T {
+    match &*SPINNER.lock() {
+        Some(spinner) => spinner.suspend(write),
+        None => write(),
+    }
+}
+
+/// Text from data must not be able to send commands to a terminal.
+pub(super) fn printable(text: &str) -> String {
+    let escape = |c: char| if c.is_control() && c != '\n' { c.escape_default().to_string() } else { c.to_string() };
+    text.chars().map(escape).collect()
+}
+
+/// A line on stderr.
+pub(super) fn say(line: &str) {
+    clear_of_spinner(|| writeln!(std::io::stderr(), "{}", printable(line)).ok());
+}
+
+/// Text on stdout.
+pub(super) fn print(text: &str) -> Result<()> {
+    let mut stdout = std::io::stdout();
+    Ok(clear_of_spinner(|| stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush()))?)
+}
+
+pub(super) fn notify(notice: &Notice) {
+    match notice {
+        _ if *LEVEL.lock() < LevelFilter::Warn => {}
+        Notice::Warning(text) => say(&format!("warning: {text}")),
+        Notice::Note(text) => say(&format!("note: {text}")),
+    }
+}
+
+pub(super) fn set_level(level: LevelFilter) {
+    *LEVEL.lock() = level;
+}
+
+/// Only our own log is shown: those of HTTP libraries can hold credentials.
+pub(super) fn start_log() {
+    let level = std::env::var("ARROWROOT_LOG").ok().and_then(|level| level.parse().ok()).unwrap_or(*LEVEL.lock());
+    let format = |out: &mut env_logger::fmt::Formatter, record: &log::Record| {
+        writeln!(out, "{}: {}", record.level().as_str().to_lowercase(), record.args())
+    };
+    env_logger::Builder::new().filter_module("arrowroot", level).format(format).try_init().ok();
+}
+
+/// Shows what a session is doing, until it is dropped. It does nothing unless stderr is a terminal.
+pub(super) struct Progress(Option<(Sender<()>, std::thread::JoinHandle<()>)>);
+
+impl Progress {
+    pub fn start(monitor: &Arc<Monitor>) -> Self {
+        let (monitor, (stop, stopped)) = (Arc::clone(monitor), channel());
+        let spin = move || {
+            if stopped.recv_timeout(QUIET) != Err(RecvTimeoutError::Timeout) {
+                return;
+            }
+            let style = ProgressStyle::with_template("{spinner} {elapsed} {wide_msg}")
+                .unwrap_or_else(|_| ProgressStyle::default_spinner());
+            let spinner = ProgressBar::new_spinner().with_style(style).with_elapsed(QUIET);
+            *SPINNER.lock() = Some(spinner.clone());
+            while stopped.recv_timeout(TICK) == Err(RecvTimeoutError::Timeout) {
+                spinner.set_message(printable(&monitor.activity()));
+                spinner.tick();
+            }
+            SPINNER.lock().take();
+            spinner.finish_and_clear();
+        };
+        Self(std::io::stderr().is_terminal().then(|| (stop, std::thread::spawn(spin))))
+    }
+}
+
+impl Drop for Progress {
+    fn drop(&mut self) {
+        if let Some((stop, thread)) = self.0.take() {
+            drop(stop);
+            thread.join().ok();
+        }
+    }
+}

@@ -1,0 +1,56 @@
+//! Graph analytics for graphs that live in tables: indirect ownership, organizations, flooding and random walks, as
+//! table functions for [DataFusion](datafusion).
+//!
+//! [`register`] adds the functions to a session, for SQL. [`call`] reaches them from DataFrames.
+//!
+//! ```
+//! use arrowroot::datafusion::prelude::SessionContext;
+//!
+//! # #[tokio::main] async fn main() -> Result<(), Box<dyn std::error::Error>> {
+//! let context = SessionContext::new();
+//! arrowroot::register(&context)?;
+//! context.sql("CREATE TABLE t(owner TEXT, owned TEXT, share DOUBLE) AS VALUES ('A', 'B', 0.5), ('B', 'C', 0.6)").await?;
+//!
+//! let by_sql = context.sql("SELECT * FROM ownership(t, min_share => 0.25)").await?;
+//! assert_eq!(by_sql.count().await?, 3);
+//!
+//! let holdings = context.table("t").await?;
+//! let by_call = arrowroot::call("ownership").table("holdings", holdings).option("min_share", 0.4).plan(&context)?;
+//! assert_eq!(by_call.count().await?, 2);
+//! # Ok(()) }
+//! ```
+
+// Each module imports only from those below it in this list.
+#[doc(hidden)]
+pub mod cli;
+
+mod pipeline;
+
+mod session;
+
+mod catalog;
+
+mod ownership;
+
+mod function;
+
+mod iterate;
+
+mod graph;
+
+mod settings;
+
+mod storage;
+
+mod display;
+mod error;
+mod monitor;
+mod threads;
+mod value;
+
+pub use catalog::{FunctionCall, call, register, register_with};
+pub use datafusion;
+pub use error::{Error, Result};
+pub use monitor::Notice;
+pub use settings::{Engine, Settings};
+pub use value::Value;

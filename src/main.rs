@@ -1,0 +1,8 @@
+//! The `arrowroot` command.
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+fn main() -> std::process::ExitCode {
+    arrowroot::cli::main()
+}

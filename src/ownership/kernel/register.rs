@@ -1,0 +1,97 @@
+//! From rows of holdings to links, and the part of them that a question touches.
+
+use std::collections::BTreeMap;
+
+use super::{Link, Links, TOLERANCE, depths_from, reversed};
+use crate::graph::NONE;
+
+pub struct Holdings {
+    pub nodes: usize,
+    pub owners: Vec<u32>,
+    pub owned: Vec<u32>,
+    pub shares: Vec<f64>,
+}
+
+impl Holdings {
+    pub fn rows(&self) -> impl Iterator<Item = (u32, u32, f64)> + Clone {
+        self.owners.iter().zip(&self.owned).zip(&self.shares).map(|((&owner, &owned), &share)| (owner, owned, share))
+    }
+
+    /// Those companies in order, each with its total.
+    pub fn held_over_100(&self) -> Vec<(u32, f64)> {
+        let mut totals = vec![0.0; self.nodes];
+        self.rows().filter(|&(_, _, share)| share > 0.0).for_each(|(_, owned, share)| totals[owned as usize] += share);
+        (0..).zip(totals).filter(|&(_, total)| total > 1.0 + TOLERANCE).collect()
+    }
+}
+
+pub struct Register {
+    /// One for each pair of distinct nodes with a share above zero, in order of the far end.
+    pub links: Links,
+    pub self_shares: BTreeMap<u32, f64>,
+}
+
+impl Register {
+    pub fn of(holdings: &Holdings) -> Self {
+        let rows = holdings.rows().filter(|&(_, _, share)| share > 0.0);
+        let mut given = Links::group(holdings.nodes, rows.map(|(owner, to, share)| (owner, Link { to, share })));
+        // By share too, so that sums come out the same in any order of rows.
+        given.for_each_list(|links| links.sort_unstable_by_key(|link| (link.to, link.share.to_bits())));
+        let mut register =
+            Self { links: Links::with_capacity(holdings.nodes, given.items().len()), self_shares: BTreeMap::new() };
+        for owner in 0..holdings.nodes as u32 {
+            register.links.push(given[owner].chunk_by(|a, b| a.to == b.to).filter_map(|rows| {
+                let link = Link { to: rows[0].to, share: rows.iter().map(|row| row.share).sum() };
+                if link.to == owner {
+                    register.self_shares.insert(owner, link.share);
+                }
+                (link.to != owner).then_some(link)
+            }));
+        }
+        register
+    }
+}
+
+/// For each node, whether it is asked for as an owner and as a company. None means all are.
+pub struct Scope {
+    pub owners: Option<Vec<bool>>,
+    pub owned: Option<Vec<bool>>,
+}
+
+fn members(mask: &[bool]) -> impl Iterator<Item = u32> {
+    (0..).zip(mask).filter(|&(_, &is_in)| is_in).map(|(node, _)| node)
+}
+
+impl Scope {
+    pub fn holds(mask: &Option<Vec<bool>>, node: u32) -> bool {
+        mask.as_ref().is_none_or(|mask| mask[node as usize])
+    }
+
+    pub fn keep_ultimate_owners(&mut self, register: &Register) {
+        let owners = self.owners.get_or_insert_with(|| vec![true; register.links.nodes()]);
+        register.links.items().iter().for_each(|link| owners[link.to as usize] = false);
+    }
+
+    /// Whether it is cheaper to go up from the companies than down from the owners.
+    pub fn is_backward(&self) -> bool {
+        let count = |mask: &Option<Vec<bool>>| mask.as_deref().map_or(usize::MAX, |mask| members(mask).count());
+        count(&self.owned) < count(&self.owners)
+    }
+
+    /// The links that lie on a way from an owner to a company in scope, turned around if `is_backward`.
+    pub fn narrow(&self, register: Register, is_backward: bool) -> Register {
+        if self.owners.is_none() && self.owned.is_none() {
+            return register;
+        }
+        let Register { links, mut self_shares } = register;
+        let below = self.owners.as_deref().map(|owners| depths_from(&links, members(owners)));
+        let above = self.owned.as_deref().map(|owned| depths_from(&reversed(&links), members(owned)));
+        let is_kept = |node: u32| [&below, &above].into_iter().flatten().all(|depths| depths[node as usize] != NONE);
+        let mut kept = Links::with_capacity(links.nodes(), 0);
+        for node in 0..links.nodes() as u32 {
+            kept.push(links[node].iter().copied().filter(|link| is_kept(node) && is_kept(link.to)));
+        }
+        self_shares.retain(|&node, _| is_kept(node));
+        Register { links: if is_backward { reversed(&kept) } else { kept }, self_shares }
+    }
+}

@@ -1,0 +1,112 @@
+//! Inside a strongly connected group, the sum over all walks that never return to the owner.
+//!
+//! With G = (I - W)^-1, that sum from s to t is G(s, t) / G(s, s). A group that wholly owns itself has no G, but the
+//! ratio is still finite. So one member, the hinge, is taken out. With H the walks that avoid it, a(s) those from s
+//! until they first reach it, b(t) those from it that never return, and e the part of the hinge that does not return
+//! to it, e G = e H + a b. The right side is finite at e = 0, and e cancels in the ratio.
+
+use std::sync::OnceLock;
+
+use super::linear::Solver;
+use super::structure::Group;
+use super::{Fault, Link, Links, TOLERANCE};
+
+/// Below this, e is rounding.
+const NOISE: f64 = 1e-13;
+
+pub(super) struct WalkSums {
+    hinge: usize,
+    /// H.
+    avoiding: Solver,
+    /// The links into the hinge, by their near ends.
+    into_hinge: Vec<Link>,
+    /// b.
+    from_hinge: Vec<f64>,
+    /// e.
+    escaping: f64,
+    /// e G(s, s) for each member that is asked for.
+    returning: OnceLock<Result<Vec<f64>, Fault>>,
+}
+
+impl WalkSums {
+    pub fn new(group: &Group) -> Result<Self, Fault> {
+        // If walks diverge even without an owner that is asked for, then its own sum does.
+        let hinge = group.is_asked.iter().position(|&is_asked| is_asked).unwrap_or(0);
+        let (mut rest, mut into_hinge) = (Links::default(), Vec::new());
+        for member in 0..group.links.nodes() as u32 {
+            let links = group.links[member].iter().copied();
+            into_hinge
+                .extend(links.clone().filter(|link| link.to as usize == hinge).map(|link| Link { to: member, ..link }));
+            rest.push(links.filter(|link| member as usize != hinge && link.to as usize != hinge));
+        }
+        let mut self_shares = group.self_shares.clone();
+        let hinge_share = std::mem::take(&mut self_shares[hinge]);
+        let avoiding = Solver::new(rest, self_shares)?;
+        let mut from_hinge = vec![0.0; group.links.nodes()];
+        group.links[hinge as u32].iter().for_each(|link| from_hinge[link.to as usize] = link.share);
+        avoiding.solve(&mut from_hinge)?;
+        from_hinge[hinge] = 1.0;
+        let escaping = 1.0 - hinge_share - arriving(&into_hinge, &from_hinge);
+        if group.is_held_from_outside && escaping <= TOLERANCE {
+            return Err(Fault::Diverges);
+        }
+        let escaping = if escaping.abs() < NOISE { 0.0 } else { escaping };
+        Ok(Self { hinge, avoiding, into_hinge, from_hinge, escaping, returning: OnceLock::new() })
+    }
+
+    /// Multiplies by e G, and returns the product with a.
+    fn scaled_walks(&self, values: &mut [f64]) -> Result<f64, Fault> {
+        let at_hinge = std::mem::take(&mut values[self.hinge]);
+        self.avoiding.solve(values)?;
+        let reaching = at_hinge + arriving(&self.into_hinge, values);
+        values
+            .iter_mut()
+            .zip(&self.from_hinge)
+            .for_each(|(value, onward)| *value = self.escaping * *value + reaching * onward);
+        Ok(reaching)
+    }
+
+    /// Multiplies the unit vector of `member` by e G, and returns e G(member, member), which is above zero exactly if
+    /// the walks that avoid this member converge.
+    fn walks_from(&self, member: usize, values: &mut [f64]) -> Result<f64, Fault> {
+        let reaching = self.scaled_walks(values)?;
+        if values[member] > TOLERANCE * reaching * self.from_hinge[member] {
+            Ok(values[member])
+        } else {
+            Err(Fault::Diverges)
+        }
+    }
+
+    /// From owners to companies: an owner inside the group counts no walk back to itself.
+    pub fn forward(&self, values: &mut [f64], start: Option<u32>) -> Result<(), Fault> {
+        let divisor = match start {
+            Some(start) => self.walks_from(start as usize, values)?,
+            None => self.scaled_walks(values).map(|_| self.escaping)?,
+        };
+        values.iter_mut().for_each(|value| *value /= divisor);
+        Ok(())
+    }
+
+    /// From a company to its owners: leaves what owners outside receive, and returns the members' own totals.
+    pub fn backward(&self, group: &Group, values: &mut [f64]) -> Result<Vec<f64>, Fault> {
+        let returning = self.returning.get_or_init(|| {
+            let of_member = |member: usize| {
+                let mut unit = vec![0.0; values.len()];
+                unit[member] = 1.0;
+                if group.is_asked[member] { self.walks_from(member, &mut unit) } else { Ok(f64::INFINITY) }
+            };
+            (0..values.len()).map(of_member).collect()
+        });
+        let returning = returning.as_ref().map_err(|&fault| fault)?;
+        self.scaled_walks(values)?;
+        let own = values.iter().zip(returning).map(|(value, returning)| value / returning).collect();
+        values
+            .iter_mut()
+            .for_each(|value| *value = if group.is_held_from_outside { *value / self.escaping } else { 0.0 });
+        Ok(own)
+    }
+}
+
+fn arriving(links: &[Link], values: &[f64]) -> f64 {
+    links.iter().map(|link| values[link.to as usize] * link.share).sum()
+}

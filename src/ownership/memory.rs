@@ -1,0 +1,230 @@
+//! The memory engine: loads the register, runs a kernel, and streams its rows.
+
+use std::mem::take;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use datafusion::arrow::array::{ArrayRef, Float64Array, Int64Array, ListArray, RecordBatch};
+use datafusion::arrow::buffer::OffsetBuffer;
+use datafusion::arrow::datatypes::Field;
+
+use super::holdings::{explain, lowest_share, method, number, warn_of_excess};
+use super::kernel::{Register, Scope, Stake, Structure, Sweep, Tally, largest_paths, pass_messages};
+use super::{Holders, Takeover};
+use crate::error::{Error, Result};
+use crate::function::{BATCH_ROWS, Run};
+use crate::graph::{NONE, Nodes, take_indices};
+
+async fn load(run: &Run) -> Result<(Nodes, Register)> {
+    let table = run.load("holdings").await?;
+    run.compute(|run| {
+        let (nodes, holdings) = number(run, table, ["owner", "owned"])?;
+        let (register, excess) = rayon::join(|| Register::of(&holdings), || holdings.held_over_100());
+        if let Some(&(first, total)) = excess.first() {
+            warn_of_excess(run, excess.len(), &run.spell(&nodes.ids, first), total)?;
+        }
+        Ok((nodes, register))
+    })
+    .await
+}
+
+async fn load_mask(run: &Run, nodes: &Nodes, input: &str) -> Result<Option<Vec<bool>>> {
+    let (table, nodes) = (run.load(input).await?, nodes.clone());
+    let is_given = run.has_input(input);
+    run.compute(move |_| is_given.then(|| nodes.mask(table.chunks("node"))).transpose()).await
+}
+
+#[derive(Default)]
+struct Rows {
+    owners: Vec<u32>,
+    owned: Vec<u32>,
+    shares: Vec<f64>,
+    direct: Vec<f64>,
+    depths: Vec<i64>,
+}
+
+impl Rows {
+    #[inline]
+    fn push(&mut self, owner: u32, owned: u32, stake: Stake) {
+        self.owners.push(owner);
+        self.owned.push(owned);
+        self.shares.push(stake.share);
+        self.direct.push(stake.direct);
+        self.depths.push(stake.depth.into());
+    }
+
+    fn into_batch(mut self, run: &Run, ids: &ArrayRef) -> Result<RecordBatch> {
+        run.batch(self.shares.len(), |column| match column {
+            "owner" => take_indices(ids, take(&mut self.owners)),
+            "owned" | "node" => take_indices(ids, take(&mut self.owned)),
+            "share" => Ok(Arc::new(Float64Array::from(take(&mut self.shares)))),
+            "direct" => Ok(Arc::new(Float64Array::from(take(&mut self.direct)))),
+            _ => Ok(Arc::new(Int64Array::from(take(&mut self.depths)))),
+        })
+    }
+}
+
+/// Streams the rows of each start, with starts shared out among workers that each need `bytes_per_node`.
+async fn send_for_each<W>(
+    run: &Run,
+    ids: ArrayRef,
+    starts: Vec<u32>,
+    bytes_per_node: usize,
+    new_worker: impl Fn() -> W,
+) -> Result<()>
+where
+    W: FnMut(&Run, u32, &mut Rows) -> Result<()> + Send + 'static,
+{
+    const STARTS_PER_TURN: usize = 1024;
+    let count = starts.len().div_ceil(STARTS_PER_TURN).min(rayon::current_num_threads());
+    run.reserve(count * ids.len() * bytes_per_node)?;
+    let shared = Arc::new((starts, AtomicUsize::new(0), ids));
+    let workers = (0..count).map(|_| {
+        let (shared, mut worker, mut turn) = (Arc::clone(&shared), new_worker(), 0..0);
+        move |run: &Run| {
+            let ((starts, next, ids), mut rows) = (&*shared, Rows::default());
+            while rows.shares.len() < BATCH_ROWS {
+                run.cancel().check()?;
+                if turn.is_empty() {
+                    turn.start = next.fetch_add(STARTS_PER_TURN, Relaxed);
+                    turn.end = starts.len().min(turn.start + STARTS_PER_TURN);
+                }
+                let Some(start) = turn.next() else { break };
+                worker(run, starts[start], &mut rows)?;
+            }
+            (!rows.shares.is_empty()).then(|| rows.into_batch(run, ids)).transpose()
+        }
+    });
+    run.send_from(workers.collect::<Vec<_>>()).await
+}
+
+pub(super) async fn stakes(run: Run, holders: Holders) -> Result<()> {
+    let (nodes, register) = load(&run).await?;
+    let mut scope =
+        Scope { owners: load_mask(&run, &nodes, "owners").await?, owned: load_mask(&run, &nodes, "owned").await? };
+    if holders == Holders::Ultimate {
+        scope.keep_ultimate_owners(&register);
+    }
+    let lowest = lowest_share(&run.options);
+    let Some(method) = method(&run.options) else { return shelob(run, nodes, register, scope).await };
+    let all_ids = nodes.clone();
+    let (structure, ids, starts, ends) = run
+        .compute(move |_| {
+            let is_backward = scope.is_backward();
+            let structure =
+                Structure::new(scope.narrow(register, is_backward), method, scope.owners.as_deref(), is_backward);
+            let (starts, ends) = if is_backward { (scope.owned, scope.owners) } else { (scope.owners, scope.owned) };
+            let in_place =
+                |mask: Vec<bool>| structure.nodes.iter().map(|&node| mask[node as usize]).collect::<Vec<_>>();
+            let (starts, ends) = (starts.map(in_place), ends.map(in_place));
+            let is_start = |&place: &u32| {
+                !structure.links[place].is_empty() && starts.as_ref().is_none_or(|starts| starts[place as usize])
+            };
+            let starts: Vec<u32> = (0..structure.nodes.len() as u32).filter(is_start).collect();
+            let ids = all_ids.take(structure.nodes.clone())?;
+            Ok((Arc::new(structure), ids, starts, Arc::new(ends)))
+        })
+        .await?;
+    send_for_each(&run, ids, starts, Sweep::BYTES_PER_NODE, || {
+        let (structure, ends, nodes, mut sweep) =
+            (Arc::clone(&structure), Arc::clone(&ends), nodes.clone(), Sweep::default());
+        move |run: &Run, start, rows: &mut Rows| {
+            let report = |end: u32, stake: Stake| {
+                if stake.share >= lowest && ends.as_deref().is_none_or(|ends| ends[end as usize]) {
+                    if structure.is_backward { rows.push(end, start, stake) } else { rows.push(start, end, stake) }
+                }
+            };
+            sweep.run(&structure, start, report).map_err(|fault| explain(run, &nodes, fault))
+        }
+    })
+    .await
+}
+
+async fn shelob(run: Run, nodes: Nodes, register: Register, scope: Scope) -> Result<()> {
+    let shared = run
+        .compute(move |run| {
+            let register = scope.narrow(register, false);
+            let totals = pass_messages(&register, |bytes| run.cancel().check().and_then(|()| run.reserve(bytes)))?;
+            Ok(Arc::new((totals, scope)))
+        })
+        .await?;
+    let lowest = lowest_share(&run.options);
+    let starts = (0..nodes.count() as u32).filter(|&owner| Scope::holds(&shared.1.owners, owner)).collect();
+    send_for_each(&run, nodes.ids, starts, 0, || {
+        let shared = Arc::clone(&shared);
+        move |_: &Run, owner, rows: &mut Rows| {
+            let (totals, scope) = &*shared;
+            let wanted = totals[owner as usize]
+                .iter()
+                .filter(|&(&owned, stake)| stake.share >= lowest && Scope::holds(&scope.owned, owned));
+            wanted.for_each(|(&owned, &stake)| rows.push(owner, owned, stake));
+            Ok(())
+        }
+    })
+    .await
+}
+
+pub(super) async fn control(run: Run) -> Result<()> {
+    let (nodes, register) = load(&run).await?;
+    let (links, bar) = (Arc::new(register.links), Takeover::Control.bar(&run));
+    let starts = (0..nodes.count() as u32).filter(|&owner| links[owner].iter().any(|link| link.share > bar)).collect();
+    send_for_each(&run, nodes.ids, starts, Tally::BYTES_PER_NODE, || {
+        let (links, mut tally) = (Arc::clone(&links), Tally::default());
+        move |_: &Run, owner, rows: &mut Rows| {
+            tally.run(&links, &[owner], bar, |owned, share| {
+                rows.push(owner, owned, Stake { share, ..Stake::default() })
+            });
+            Ok(())
+        }
+    })
+    .await
+}
+
+pub(super) async fn blocked(run: Run) -> Result<()> {
+    let (nodes, register) = load(&run).await?;
+    let listed = load_mask(&run, &nodes, "listed").await?;
+    run.reserve(nodes.count() * Tally::BYTES_PER_NODE)?;
+    let batch = run.compute(move |run| {
+        let listed: Vec<u32> = (0..nodes.count() as u32).filter(|&node| Scope::holds(&listed, node)).collect();
+        let mut rows = Rows::default();
+        let report = |node, share| rows.push(node, node, Stake { share, ..Stake::default() });
+        Tally::default().run(&register.links, &listed, Takeover::Blocking.bar(run), report);
+        rows.into_batch(run, &nodes.ids)
+    });
+    run.send(batch.await?).await
+}
+
+pub(super) async fn chains(run: Run) -> Result<()> {
+    let (nodes, register) = load(&run).await?;
+    let find = |option: &str| -> Result<u32> {
+        let id = run.options.text(option).unwrap_or_default();
+        let node = nodes.find(vec![run.ids.parse(id)])?[0];
+        if node == NONE {
+            run.warn(format!("ownership_paths: the {option} {id} is not in {}", run.place("holdings")))?;
+        }
+        Ok(node)
+    };
+    let (source, target) = (find("source")?, find("target")?);
+    if source == NONE || target == NONE || source == target {
+        return Ok(());
+    }
+    let search = move |run: &Run| {
+        let grow = |bytes| run.cancel().check().and_then(|()| run.reserve(bytes));
+        largest_paths(&register.links, source, target, run.options.count("max_paths").unwrap_or(1), grow)
+    };
+    let paths = run.compute(search).await?;
+    run.send_rows(paths.len(), move |column, rows| {
+        let paths = &paths[rows];
+        if column == "share" {
+            return Ok(Arc::new(paths.iter().map(|path| path.share).collect::<Float64Array>()));
+        }
+        let members: Vec<u32> = paths.iter().flat_map(|path| path.nodes.iter().copied()).collect();
+        if members.len() > i32::MAX as usize {
+            return Err(Error::new("the paths are too long to return").with_help("lower max_paths"));
+        }
+        let item = Arc::new(Field::new_list_field(nodes.ids.data_type().clone(), true));
+        let offsets = OffsetBuffer::from_lengths(paths.iter().map(|path| path.nodes.len()));
+        Ok(Arc::new(ListArray::try_new(item, offsets, nodes.take(members)?, None)?))
+    })
+    .await
+}

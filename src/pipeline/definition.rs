@@ -1,0 +1,197 @@
+//! What a pipeline file says, with its variables filled in.
+
+use std::path::Path;
+
+use super::checks::Check;
+use super::iteration::Iteration;
+use super::variables::{Scope, Sql};
+use super::yaml::{Node, Place};
+use crate::catalog::FUNCTIONS;
+use crate::error::{At, Error, Result, error};
+use crate::function::{Declaration, READ_CSV};
+use crate::storage::{Format, Location, Target, read_small_text};
+use crate::value::Value;
+
+pub(super) const WRITE_FORMATS: [Format; 7] =
+    [Format::Parquet, Format::Csv, Format::Tsv, Format::JsonLines, Format::Json, Format::Arrow, Format::Xlsx];
+const DEFAULT_SHOWN_ROWS: usize = 20;
+
+#[derive(Debug, Clone)]
+pub(crate) enum Action {
+    Sql(Sql),
+    Function { declaration: &'static Declaration, arguments: Vec<(String, Value, Place)> },
+    Iterate(Box<Iteration>),
+}
+
+/// A source is a step that only opens files.
+#[derive(Debug, Clone)]
+pub(crate) struct Step {
+    /// In lower case, as SQL sees a name without quotes.
+    pub name: String,
+    pub place: Place,
+    pub is_source: bool,
+    pub action: Action,
+    pub checks: Vec<Check>,
+    pub show: Option<usize>,
+    pub write: Option<Target>,
+}
+
+pub(crate) struct Pipeline {
+    pub file: Location,
+    pub steps: Vec<Step>,
+}
+
+struct Reader {
+    scope: Scope,
+    base: String,
+}
+
+impl Pipeline {
+    pub fn load(path: &Path, given: &[(String, String)]) -> Result<Self> {
+        let shown = path.to_string_lossy();
+        let root = Node::parse(&read_small_text(path)?, &shown)?;
+        root.allow(&["vars", "sources", "steps"])?;
+        let base = path.parent().unwrap_or(Path::new("")).to_string_lossy().into_owned();
+        let mut reader = Reader { scope: Scope::new(root.get("vars"), given)?, base };
+        let mut steps = Vec::new();
+        for (name, node) in root.get("sources").map_or(Ok(&[][..]), Node::entries)? {
+            steps.push(reader.source(name, node)?);
+        }
+        for node in root.require("steps")?.items() {
+            steps.push(reader.step(node)?);
+        }
+        reader.scope.finish()?;
+        let mut places = std::collections::HashMap::new();
+        for step in &steps {
+            if let Some(earlier) = places.insert(&step.name, &step.place) {
+                return Err(error!("{}: the name {} is taken by {earlier}", step.place, step.name));
+            }
+        }
+        Ok(Self { file: Location::parse(&shown, "")?, steps })
+    }
+}
+
+impl Reader {
+    fn arguments(&mut self, node: &Node) -> Result<Vec<(String, Value, Place)>> {
+        node.entries()?
+            .iter()
+            .map(|(key, value)| Ok((key.clone(), self.scope.value(value)?, value.place.clone())))
+            .collect()
+    }
+
+    fn source(&mut self, name: &str, node: &Node) -> Result<Step> {
+        let mut arguments = Vec::new();
+        if node.is_map() {
+            node.allow(&source_keys())?;
+            arguments.extend(self.arguments(node)?.into_iter().filter(|(key, ..)| key != "path"));
+        }
+        arguments.push(("location".to_string(), self.scope.text(path_in(node)?)?.into(), node.place.clone()));
+        let action = Action::Function { declaration: &READ_CSV, arguments };
+        Ok(Step {
+            name: name.to_lowercase(),
+            place: node.place.clone(),
+            is_source: true,
+            action,
+            checks: Vec::new(),
+            show: None,
+            write: None,
+        })
+    }
+
+    fn step(&mut self, node: &Node) -> Result<Step> {
+        let actions: Vec<&str> =
+            ["sql", "sql_file", "iterate"].into_iter().chain(FUNCTIONS.iter().map(|function| function.name)).collect();
+        node.allow(&[&["name", "checks", "show", "write"], actions.as_slice()].concat())?;
+        let name = self.scope.text(node.require("name")?)?.to_lowercase();
+        let given: Vec<_> = node.entries()?.iter().filter(|(key, _)| actions.contains(&key.as_str())).collect();
+        let [(key, body)] = given.as_slice() else {
+            return Err(error!(
+                "{}: the step {name} must have exactly one of sql, sql_file, iterate or a function",
+                node.place
+            ));
+        };
+        let action = match key.as_str() {
+            "sql" => Action::Sql(self.scope.sql(body)?),
+            "sql_file" => {
+                let text = read_small_text(&Path::new(&self.base).join(self.scope.text(body)?)).at(&body.place)?;
+                Action::Sql(self.scope.sql_text(&text, &body.place)?)
+            }
+            "iterate" => Action::Iterate(Box::new(Iteration::read(body, &mut self.scope)?)),
+            function => {
+                Action::Function { declaration: crate::catalog::find(function)?, arguments: self.arguments(body)? }
+            }
+        };
+        let checks = node
+            .get("checks")
+            .into_iter()
+            .flat_map(Node::items)
+            .map(|check| Check::read(check, &mut self.scope))
+            .collect::<Result<_>>()?;
+        let show = match node.get("show").map(|show| Ok::<_, Error>((self.scope.value(show)?, show))).transpose()? {
+            None | Some((Value::Boolean(false), _)) => None,
+            Some((Value::Boolean(true), _)) => Some(DEFAULT_SHOWN_ROWS),
+            Some((_, show)) => Some(self.scope.count(show)?),
+        };
+        let write = node.get("write").map(|write| self.target(write)).transpose()?;
+        Ok(Step { name, place: node.place.clone(), is_source: false, action, checks, show, write })
+    }
+
+    fn target(&mut self, node: &Node) -> Result<Target> {
+        if node.is_map() {
+            node.allow(&["path", "format", "partition_by", "escape_formulas"])?;
+        }
+        let path = path_in(node)?;
+        let location = Location::parse(&self.scope.text(path)?, &self.base).at(&path.place)?;
+        let mut target = match node.get("format") {
+            None => Target::new(location).at(&path.place)?,
+            Some(format) => {
+                let name = self.scope.text(format)?;
+                let unknown =
+                    || Error::unknown("format", &name, WRITE_FORMATS.map(Format::extension)).at(&format.place);
+                let found = WRITE_FORMATS.into_iter().find(|known| known.extension() == name).ok_or_else(unknown)?;
+                if !location.is_folder() && location.format().is_some_and(|named| named != found) {
+                    return Err(error!("{}: the name {location} contradicts the format {name}", format.place));
+                }
+                Target::with_format(location, found)
+            }
+        };
+        if let Some(columns) = node.get("partition_by") {
+            target.partition_by = self.scope.texts(columns)?;
+        }
+        if let Some(flag) = node.get("escape_formulas") {
+            target.escape_formulas = self.scope.text(flag)?.parse().map_err(|_| flag.expected("true or false"))?;
+        }
+        Ok(target)
+    }
+}
+
+/// A location stands alone, or under `path` beside options.
+fn path_in(node: &Node) -> Result<&Node> {
+    if node.is_map() { node.require("path") } else { Ok(node) }
+}
+
+fn source_keys() -> Vec<&'static str> {
+    READ_CSV.options.iter().map(|option| if option.name == "location" { "path" } else { option.name }).collect()
+}
+
+impl Step {
+    /// All its SQL.
+    pub fn queries(&self) -> Vec<&Sql> {
+        let mut queries: Vec<&Sql> = self.checks.iter().filter_map(Check::query).collect();
+        match &self.action {
+            Action::Sql(sql) => queries.push(sql),
+            Action::Iterate(iteration) => queries.extend(iteration.queries()),
+            Action::Function { .. } => {}
+        }
+        queries
+    }
+
+    pub fn kind(&self) -> &'static str {
+        match &self.action {
+            _ if self.is_source => "source",
+            Action::Sql(_) => "sql",
+            Action::Function { declaration, .. } => declaration.name,
+            Action::Iterate(_) => "iterate",
+        }
+    }
+}

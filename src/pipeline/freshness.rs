@@ -1,0 +1,100 @@
+//! Telling whether a step's written result is still what the step would write.
+//!
+//! The record of a pipeline is a cache beside its file. Without it, every step simply runs.
+
+use std::collections::{BTreeMap, HashMap};
+
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+
+use super::definition::Action;
+use super::planning::{Plan, PlannedStep};
+use crate::storage::{File, Location, Storage};
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(super) struct Written {
+    fingerprint: String,
+    output: String,
+    pub rows: usize,
+    pub warnings: Vec<String>,
+}
+
+pub(super) struct Freshness {
+    storage: Storage,
+    location: Location,
+    /// By output location.
+    records: BTreeMap<String, Written>,
+    /// Only of the steps that can be repeated.
+    fingerprints: HashMap<String, String>,
+}
+
+fn digest(text: &str) -> String {
+    Sha256::digest(text).iter().map(|byte| format!("{byte:02x}")).collect()
+}
+
+fn identify(files: &[File]) -> String {
+    digest(&format!(
+        "{:?}",
+        files.iter().map(|file| (file.location.canonical(), file.size, &file.version)).collect::<Vec<_>>()
+    ))
+}
+
+/// All that decides a step's rows and their form, but not where in the file it stands.
+fn definition(PlannedStep { step, reads }: &PlannedStep) -> String {
+    let action = match &step.action {
+        Action::Function { arguments, .. } => {
+            format!("{:?}", arguments.iter().map(|(name, value, _)| (name, value)).collect::<Vec<_>>())
+        }
+        Action::Iterate(iteration) => iteration.describe(),
+        Action::Sql(_) => String::new(),
+    };
+    let queries: Vec<_> = step.queries().into_iter().map(|sql| (&sql.text, &sql.uses)).collect();
+    let checks: Vec<_> = step.checks.iter().map(|check| check.describe()).collect();
+    let write = step.write.as_ref().map(|target| (target.format, &target.partition_by, target.escape_formulas));
+    format!("{:?}", (env!("CARGO_PKG_VERSION"), step.kind(), action, queries, checks, write, identify(&reads.files)))
+}
+
+impl Freshness {
+    pub fn load(storage: &Storage, plan: &Plan) -> Self {
+        let location = plan.file.parent().join(&format!(".arrowroot/{}.json", plan.file.name()));
+        let records = storage.read(&location).ok().flatten().and_then(|bytes| serde_json::from_slice(&bytes).ok());
+        let mut fingerprints: HashMap<String, String> = HashMap::new();
+        for planned in plan.sources.iter().chain(&plan.steps).filter(|planned| !planned.reads.is_unrepeatable) {
+            let upstream: Option<Vec<&String>> =
+                planned.reads.tables.iter().map(|name| fingerprints.get(name)).collect();
+            let sources = plan
+                .sources
+                .iter()
+                .filter(|source| source.reads.locations.iter().any(|at| planned.reads.locations.contains(at)));
+            let sources: Vec<String> =
+                sources.map(|source| format!("{} {}", source.step.name, definition(source))).collect();
+            if let Some(fingerprint) =
+                upstream.map(|upstream| digest(&format!("{:?}", (definition(planned), upstream, sources))))
+            {
+                fingerprints.insert(planned.step.name.clone(), fingerprint);
+            }
+        }
+        Self { storage: storage.clone(), location, records: records.unwrap_or_default(), fingerprints }
+    }
+
+    /// The record of a step whose inputs, definition and output are all as they were.
+    pub fn unchanged(&self, PlannedStep { step, .. }: &PlannedStep) -> Option<&Written> {
+        let location = &step.write.as_ref()?.location;
+        let record = self.records.get(&location.canonical().to_string())?;
+        (record.fingerprint == *self.fingerprints.get(&step.name)?
+            && record.output == identify(&self.storage.written_files(location)))
+        .then_some(record)
+    }
+
+    pub fn record(&mut self, PlannedStep { step, .. }: &PlannedStep, rows: usize, warnings: &[String]) {
+        let (Some(target), Some(fingerprint)) = (&step.write, self.fingerprints.get(&step.name)) else { return };
+        let output = identify(&self.storage.written_files(&target.location));
+        let written = Written { fingerprint: fingerprint.clone(), output, rows, warnings: warnings.to_vec() };
+        self.records.insert(target.location.canonical().to_string(), written);
+        if let Err(fault) =
+            self.storage.put(&self.location, &serde_json::to_vec_pretty(&self.records).unwrap_or_default())
+        {
+            log::info!("the next run cannot skip {}: {fault}", step.name);
+        }
+    }
+}

@@ -1,0 +1,174 @@
+//! Running planned steps in order: each is computed once, checked, and only then written.
+
+use std::time::Instant;
+
+use super::definition::{Action, Step};
+use super::freshness::{Freshness, Written};
+use super::outcome::{Outcome, Status};
+use super::planning::{Plan, plan_action, plan_table};
+use crate::error::{At, Result, error};
+use crate::function::stamp_of;
+use crate::iterate::gather;
+use crate::session::Session;
+use crate::storage::{Format, Target, TextOptions, write_to};
+
+/// What a run does about one step.
+#[derive(Clone)]
+enum Duty {
+    Run,
+    /// Its output is current. `computes` if a step that runs needs rows that the output does not give back exactly.
+    Skip {
+        written: Written,
+        computes: bool,
+    },
+    /// Only skipped steps read it.
+    Omit,
+}
+
+pub(crate) struct Runner<'a> {
+    session: &'a mut Session,
+    plan: &'a Plan,
+    freshness: Freshness,
+    duties: Vec<Duty>,
+    /// For each step, the last one that needs its rows.
+    last_reader: Vec<Option<usize>>,
+    pub outcomes: Vec<Outcome>,
+}
+
+fn reads_back_exactly(target: &Target) -> bool {
+    matches!(target.format, Format::Parquet | Format::Arrow) && target.partition_by.is_empty()
+}
+
+impl<'a> Runner<'a> {
+    pub fn new(session: &'a mut Session, plan: &'a Plan, force: bool) -> Self {
+        let freshness = Freshness::load(&session.environment.storage, plan);
+        let mut duties = vec![Duty::Run; plan.steps.len()];
+        let mut last_reader = vec![None; plan.steps.len()];
+        for (index, planned) in plan.steps.iter().enumerate().rev() {
+            let step = &planned.step;
+            let readers =
+                || (index + 1..plan.steps.len()).filter(|&later| plan.steps[later].reads.tables.contains(&step.name));
+            last_reader[index] =
+                readers().rfind(|&later| matches!(duties[later], Duty::Run | Duty::Skip { computes: true, .. }));
+            let is_needed = last_reader[index].is_some();
+            duties[index] = match (freshness.unchanged(planned).filter(|_| !force), &step.write) {
+                (Some(written), Some(target)) => {
+                    Duty::Skip { written: written.clone(), computes: is_needed && !reads_back_exactly(target) }
+                }
+                (_, None)
+                    if !is_needed && readers().next().is_some() && step.checks.is_empty() && step.show.is_none() =>
+                {
+                    Duty::Omit
+                }
+                _ => Duty::Run,
+            };
+        }
+        let outcomes = plan.steps.iter().map(|planned| Outcome::before_running(plan, planned)).collect();
+        Self { session, plan, freshness, duties, last_reader, outcomes }
+    }
+
+    /// Stops at the first step that fails. `report` hears of each step as it ends.
+    pub async fn run(&mut self, mut report: impl FnMut(&Outcome) -> Result<()>) -> Result<()> {
+        let plan = self.plan;
+        for (index, planned) in plan.steps.iter().enumerate() {
+            let started = Instant::now();
+            // It stays so if the run is interrupted.
+            self.outcomes[index].status = Status::Failed;
+            self.session.environment.monitor.set_activity(planned.step.name.clone());
+            let result = self.run_step(index).await;
+            let (outcome, journal) = (&mut self.outcomes[index], self.session.environment.monitor.take_journal());
+            (outcome.seconds, outcome.calls, outcome.warnings) =
+                (started.elapsed().as_secs_f64(), journal.calls, journal.warnings);
+            outcome.status = *result.as_ref().unwrap_or(&Status::Failed);
+            if let (Status::Ran, Some(rows)) = (outcome.status, outcome.rows) {
+                self.freshness.record(planned, rows, &outcome.warnings);
+            }
+            report(outcome)?;
+            result.at(format_args!("step {}", planned.step.name))?;
+            let finished = (0..=index).filter(|&earlier| self.last_reader[earlier].unwrap_or(earlier) == index);
+            self.session
+                .workspace
+                .remove(&finished.map(|earlier| plan.steps[earlier].step.name.as_str()).collect::<Vec<_>>())?;
+        }
+        Ok(())
+    }
+
+    async fn run_step(&mut self, index: usize) -> Result<Status> {
+        let step = &self.plan.steps[index].step;
+        let status = match self.duties[index].clone() {
+            Duty::Omit => return Ok(Status::Skipped),
+            Duty::Skip { written, computes } => {
+                self.outcomes[index].rows = Some(written.rows);
+                if computes {
+                    self.compute(step).await?;
+                } else {
+                    written
+                        .warnings
+                        .into_iter()
+                        .try_for_each(|warning| self.session.environment.monitor.warn(warning))?;
+                    if let Some(target) =
+                        step.write.as_ref().filter(|_| step.show.is_some() || self.last_reader[index].is_some())
+                    {
+                        let output =
+                            self.session.environment.storage.open(&target.location, &TextOptions::default())?;
+                        self.session.workspace.link(&step.name, output)?;
+                    }
+                }
+                Status::Skipped
+            }
+            Duty::Run => self.produce(index).await.map(|()| Status::Ran)?,
+        };
+        if let Some(rows) = step.show {
+            self.outcomes[index].shown =
+                Some(gather(self.session.workspace.read_in_order(&step.name).await?, rows).await?);
+        }
+        Ok(status)
+    }
+
+    /// Materializes the step under its name, and returns the stored format that its rows are in.
+    async fn compute(&mut self, step: &Step) -> Result<Option<String>> {
+        if let Action::Iterate(iteration) = &step.action {
+            iteration.run(self.session, &step.name).await?;
+        }
+        let Some(plan) = plan_action(self.session, step).await? else { return Ok(None) };
+        let rows = self.session.workspace.execute(&plan).await?;
+        self.session.workspace.keep(&step.name, rows).await?;
+        Ok(stamp_of(&plan))
+    }
+
+    async fn produce(&mut self, index: usize) -> Result<()> {
+        let step = &self.plan.steps[index].step;
+        // Rows that are only written need not be kept.
+        if let Some(target) = step
+            .write
+            .as_ref()
+            .filter(|_| step.checks.is_empty() && step.show.is_none() && self.last_reader[index].is_none())
+            && let Some(plan) = plan_action(self.session, step).await?
+        {
+            let target = Target { stamp: stamp_of(&plan), ..target.clone() };
+            self.outcomes[index].rows = Some(self.session.write(plan, &target).await?);
+            return Ok(());
+        }
+        let stamp = self.compute(step).await?;
+        let (session, outcome) = (&*self.session, &mut self.outcomes[index]);
+        outcome.rows = Some(session.workspace.rows(&step.name));
+        let mut first_failure = None;
+        for check in &step.checks {
+            let offenders = check.run(session, &step.name).await?;
+            first_failure = first_failure.or(offenders.as_ref().map(|_| check));
+            outcome.checks.push((check.describe(), offenders));
+        }
+        if let Some(check) = first_failure {
+            return Err(error!("{}: a check failed, so nothing was written: {}", check.place, check.describe()));
+        }
+        match step.write.clone().map(|target| Target { stamp, ..target }) {
+            Some(target) if target.partition_by.is_empty() => {
+                write_to(&session.environment.storage, &target, session.workspace.read_in_order(&step.name).await?)
+                    .await
+                    .map(drop)
+            }
+            Some(target) => session.write(plan_table(session, &step.name).await?, &target).await.map(drop),
+            None => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,82 @@
+//! Outputs are replaced whole, whatever happens meanwhile.
+
+use std::process::Command;
+
+use crate::support::*;
+
+pub const ENDLESS: &str = "SELECT value FROM range(100000000000)";
+pub const FAILS_LATE: &str = "SELECT 1 / (value - 1500000) AS value FROM range(2000000)";
+
+pub fn count_at(lab: &Lab, location: &str) -> String {
+    lab.sql(&format!("SELECT count(*) FROM '{location}'")).concat().concat()
+}
+
+#[test]
+fn a_kill_or_a_failure_leaves_the_earlier_output() {
+    for (location, files) in [("out/t.parquet", 1), ("out/t.csv", 1), ("out/t/", 2)] {
+        let lab = Lab::new();
+        lab.save("SELECT * FROM range(3)", location).ok();
+        lab.save(FAILS_LATE, location).fails(&["Divide by zero"]);
+        assert_eq!((count_at(&lab, location), lab.files("out").len()), ("3".to_string(), files));
+        for is_killed in [false, true] {
+            let mut child = lab.command(&["sql", ENDLESS, "-o", location]).spawn().unwrap();
+            wait_until("the write begins", || {
+                lab.files("out").iter().any(|name| name.contains("-tmp-") && !name.contains(".json"))
+            });
+            if is_killed {
+                child.kill().unwrap()
+            } else {
+                interrupt(&child)
+            }
+            assert_eq!(child.wait().unwrap().code(), (!is_killed).then_some(130));
+            assert_eq!(
+                (count_at(&lab, location), lab.files("out").len()),
+                ("3".to_string(), files + usize::from(is_killed))
+            );
+        }
+        lab.save("SELECT * FROM range(5)", location).ok();
+        assert_eq!((count_at(&lab, location), lab.files("out").len()), ("5".to_string(), files));
+    }
+}
+
+#[test]
+fn a_disk_that_fills_up_leaves_the_earlier_output() {
+    let lab = Lab::new();
+    for location in ["out/t.csv", "out/t/"] {
+        lab.save("SELECT * FROM range(3)", location).ok();
+        let files = lab.files("out");
+        let script = "trap '' XFSZ; ulimit -f 64; exec \"$@\"";
+        let arguments = ["-c", script, "sh", env!("CARGO_BIN_EXE_arrowroot"), "sql", ENDLESS, "-o", location];
+        Finished::of(Command::new("sh").args(arguments).current_dir(lab.path(""))).fails(&["cannot write", "out/t"]);
+        assert_eq!((count_at(&lab, location), lab.files("out")), ("3".to_string(), files));
+    }
+}
+
+#[test]
+fn only_our_own_files_are_deleted_and_never_an_input() {
+    let lab = Lab::new();
+    lab.write("out/notes.txt", "mine");
+    lab.save("SELECT 1", "out/").fails(&["notes.txt", "did not write"]);
+    assert_eq!(lab.files("out"), ["notes.txt"]);
+    lab.write("data/in.csv", "a\n1\n");
+    for (input, output) in [
+        ("data/in.csv", "./data/../data/in.csv"),
+        ("data/in.csv", "data/"),
+        ("data", "data/more.csv"),
+        ("data/*.csv", "data/more.csv"),
+    ] {
+        lab.save(&format!("SELECT * FROM '{input}'"), output).fails(&["own input"]);
+    }
+    assert_eq!(lab.files("data"), ["in.csv"]);
+}
+
+#[test]
+fn a_folder_with_a_lost_part_is_not_read_as_whole() {
+    let lab = Lab::new();
+    lab.write("p.yaml", "steps: [{name: t, sql: 'SELECT value, value % 2 AS odd FROM range(4)', write: {path: out/, partition_by: odd}}]");
+    lab.run_line("run p.yaml").ok();
+    std::fs::remove_dir_all(lab.path("out/odd=1")).unwrap();
+    lab.try_sql("SELECT * FROM 'out/'").fails(&["odd=1", "missing"]);
+    lab.run_line("run p.yaml").ok();
+    assert_eq!(count_at(&lab, "out/"), "4");
+}
