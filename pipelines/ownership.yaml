@@ -2,7 +2,8 @@
 # Who holds a quarter or more of a company, directly or through others?
 #
 # The made-up group has a joint venture (Fictional Terminal JV) and a cross-holding (Mock Bank and Dummy Ports).
-# Ada Sample holds 21% of Example Ferries through one chain and 4.9% through another: only their sum passes 25%.
+# Ada Sample holds 21% of Example Ferries through one chain and 4.9% through another, and a little more by way of the
+# cross-holding: only their sum passes 25%.
 vars:
   threshold: 0.25
   out: ../out

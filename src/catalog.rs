@@ -3,13 +3,14 @@
 use std::sync::Arc;
 
 use datafusion::execution::SessionStateBuilder;
+use datafusion::logical_expr::{LogicalPlan, ScalarUDF};
 use datafusion::prelude::{DataFrame, SessionContext};
 
 use crate::error::{Error, Result};
 use crate::function::{Argument, Declaration, Planner, READ_CSV, RevealInputs, bind};
-use crate::ownership;
 use crate::settings::{Environment, Settings};
 use crate::value::Value;
+use crate::{flooding, organizations, ownership, walk};
 
 pub(crate) static FUNCTIONS: &[&Declaration] = &[
     &ownership::OWNERSHIP,
@@ -18,8 +19,23 @@ pub(crate) static FUNCTIONS: &[&Declaration] = &[
     &ownership::CONTROL,
     &ownership::BLOCKED,
     &ownership::OWNERSHIP_AUDIT,
+    &organizations::CONNECTED_COMPONENTS,
+    &organizations::ORGANIZATIONS,
+    &organizations::ORGANIZATION_CHECK,
+    &organizations::ORGANIZATION_EVENTS,
+    &organizations::ORGANIZATION_MEMBERS,
+    &organizations::READ_DGS,
+    &flooding::FLOOD,
+    &flooding::DENDROGRAM,
+    &flooding::CLUSTERS,
+    &walk::RANDOM_WALK,
     &READ_CSV,
 ];
+
+/// What the rounds call, and an executor must therefore have.
+pub(crate) fn scalar_functions() -> Vec<ScalarUDF> {
+    vec![walk::walk_step()]
+}
 
 pub(crate) fn find(name: &str) -> Result<&'static Declaration> {
     let found = FUNCTIONS.iter().copied().find(|function| function.name.eq_ignore_ascii_case(name));
@@ -64,8 +80,12 @@ pub struct FunctionCall {
 
 impl FunctionCall {
     /// Gives a table argument.
-    pub fn table(mut self, name: &str, table: DataFrame) -> Self {
-        self.arguments.push((name.to_string(), Argument::Table(Box::new(table.into_unoptimized_plan()))));
+    pub fn table(self, name: &str, table: DataFrame) -> Self {
+        self.table_plan(name, table.into_unoptimized_plan())
+    }
+
+    pub(crate) fn table_plan(mut self, name: &str, plan: LogicalPlan) -> Self {
+        self.arguments.push((name.to_string(), Argument::Table(Box::new(plan))));
         self
     }
 

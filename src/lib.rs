@@ -28,9 +28,15 @@ mod pipeline;
 
 mod session;
 
+#[cfg(feature = "polars")]
+pub mod polars;
+
 mod catalog;
 
+pub mod flooding;
+pub mod organizations;
 mod ownership;
+pub mod walk;
 
 mod function;
 
@@ -40,11 +46,14 @@ mod graph;
 
 mod settings;
 
+mod cluster;
+
 mod storage;
 
 mod display;
 mod error;
 mod monitor;
+mod picture;
 mod threads;
 mod value;
 
@@ -54,3 +63,8 @@ pub use error::{Error, Result};
 pub use monitor::Notice;
 pub use settings::{Engine, Settings};
 pub use value::Value;
+
+/// Runs the examples in the manual.
+#[cfg(all(doctest, feature = "polars"))]
+#[doc = include_str!("../docs/rust.md")]
+struct Manual;

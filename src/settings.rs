@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use datafusion::execution::runtime_env::RuntimeEnv;
 
+use crate::cluster::Address;
 use crate::error::Result;
 use crate::monitor::{Monitor, Notice, NoticeListener};
 use crate::storage::{Location, Storage};
@@ -42,6 +43,7 @@ pub struct Settings {
     strict: bool,
     work_dir: Option<String>,
     listener: Option<NoticeListener>,
+    pub(crate) cluster: Option<Address>,
 }
 
 impl Settings {
@@ -81,10 +83,11 @@ impl fmt::Debug for Settings {
 }
 
 /// The settings in force, and the services that they configure.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(crate) struct Environment {
     pub engine: Engine,
     pub work_dir: Option<Location>,
+    pub cluster: Option<Address>,
     pub monitor: Arc<Monitor>,
     pub storage: Storage,
 }
@@ -97,8 +100,14 @@ impl Environment {
         Ok(Self {
             engine: settings.engine,
             work_dir,
+            cluster: settings.cluster,
             storage: Storage::new(runtime, Arc::clone(&monitor), base),
             monitor,
         })
+    }
+
+    /// The same, with no one listening.
+    pub fn quiet(&self) -> Self {
+        Self { monitor: Arc::new(Monitor::new(false, Some(Arc::new(|_: &Notice| {})))), ..self.clone() }
     }
 }

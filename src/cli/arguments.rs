@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
 use super::{shelob, terminal};
-use crate::error::{ErrorKind, Result};
+use crate::cluster::{self, Address, ExecutorOptions, SchedulerOptions};
+use crate::error::{Error, ErrorKind, Result};
 use crate::session::{Resources, Session};
 use crate::settings::{Engine, Settings};
 
@@ -36,6 +37,15 @@ pub(super) enum Command {
     },
     /// Run a Shelob command line
     Shelob(shelob::Arguments),
+    /// Start a cluster's scheduler
+    Scheduler(SchedulerOptions),
+    /// Start one of a cluster's executors
+    Executor {
+        #[command(flatten)]
+        options: ExecutorOptions,
+        #[command(flatten)]
+        resources: ResourceArguments,
+    },
     /// Write the example pipelines and their data into a folder
     Init {
         /// Made if it is missing; no file in it is overwritten
@@ -95,19 +105,29 @@ pub(super) struct RunArguments {
     /// Write how each step went, as JSON
     #[arg(long, value_name = "FILE", conflicts_with = "check")]
     pub summary: Option<String>,
+    /// Write the run as one HTML page, with pictures; no step is skipped
+    #[arg(long, value_name = "FILE.html", conflicts_with = "check")]
+    pub report: Option<String>,
     #[command(flatten)]
     pub engine: EngineArguments,
 }
 
-#[derive(Args, Default)]
+#[derive(Args)]
 #[command(next_help_heading = "Engine")]
-pub(super) struct EngineArguments {
+pub(super) struct ResourceArguments {
     /// How many cores to use [default: all]
     #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     pub threads: Option<u16>,
     /// Such as 512MB or 2GB [default: three quarters of the machine's or container's memory]
     #[arg(long, global = true, value_name = "SIZE", value_parser = size)]
     pub memory_limit: Option<usize>,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Engine")]
+pub(super) struct EngineArguments {
+    #[command(flatten)]
+    pub resources: ResourceArguments,
     /// How functions compute their rows
     #[arg(long, global = true, default_value = "auto")]
     pub engine: Engine,
@@ -117,20 +137,38 @@ pub(super) struct EngineArguments {
     /// Where to keep what does not fit in memory [default: a private temporary folder]
     #[arg(long, global = true, value_name = "LOCATION")]
     pub work_dir: Option<String>,
+    /// Run queries and rounds on this scheduler's executors, which must share --work-dir
+    #[arg(long, global = true, value_name = "df://HOST:PORT")]
+    pub cluster: Option<Address>,
     /// In CSV, put a ' before text that a spreadsheet would take for a formula
     #[arg(long, global = true)]
     pub escape_formulas: bool,
 }
 
-impl EngineArguments {
+impl ResourceArguments {
     pub fn threads(&self) -> usize {
         self.threads.map_or_else(|| std::thread::available_parallelism().map_or(1, usize::from), usize::from)
     }
+}
 
-    pub fn session(&self, base: &str) -> Result<Session> {
-        let settings = Settings::default().engine(self.engine).strict(self.strict).on_notice(terminal::notify);
+impl EngineArguments {
+    pub fn threads(&self) -> usize {
+        self.resources.threads()
+    }
+
+    pub async fn session(&self, base: &str) -> Result<Session> {
+        let mut settings = Settings::default().engine(self.engine).strict(self.strict).on_notice(terminal::notify);
+        if let Some(scheduler) = &self.cluster {
+            cluster::check(scheduler).await?;
+            if self.work_dir.is_none() {
+                return Err(Error::new("a cluster needs --work-dir")
+                    .with_help("give a folder, on S3 or a shared disk, that this machine and all executors can reach")
+                    .of_kind(ErrorKind::WrongCall));
+            }
+            settings.cluster = Some(scheduler.clone());
+        }
         let settings = self.work_dir.iter().fold(settings, Settings::work_dir);
-        let resources = Resources { threads: self.threads(), memory_limit: self.memory_limit };
+        let resources = Resources { threads: self.threads(), memory_limit: self.resources.memory_limit };
         Session::new(settings, &resources, base).map_err(|fault| fault.of_kind(ErrorKind::WrongCall))
     }
 }

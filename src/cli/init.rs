@@ -10,7 +10,27 @@ macro_rules! files {
     ($($path:literal,)*) => { &[$(($path, include_str!(concat!(env!("CARGO_MANIFEST_DIR"), "/", $path)))),*] };
 }
 
-const FILES: &[(&str, &str)] = files!["pipelines/ownership.yaml", "sample_data/holdings.csv",];
+const FILES: &[(&str, &str)] = files![
+    "pipelines/beneficial_owners.yaml",
+    "pipelines/bridge.yaml",
+    "pipelines/depressions.yaml",
+    "pipelines/organizations.yaml",
+    "pipelines/ownership.yaml",
+    "pipelines/pipeline.schema.json",
+    "pipelines/sanctions.yaml",
+    "pipelines/scenarios.yaml",
+    "pipelines/share_bands.yaml",
+    "sample_data/account_changes.csv",
+    "sample_data/banded_holdings.csv",
+    "sample_data/channels.csv",
+    "sample_data/corners.csv",
+    "sample_data/gates.csv",
+    "sample_data/holdings.csv",
+    "sample_data/listed.csv",
+    "sample_data/streets.csv",
+    "sample_data/teams.dgs",
+    "sample_data/terrain.csv",
+];
 
 pub(super) fn main(folder: &Path) -> Result<()> {
     let is_different = |(name, content): &&(&str, &str)| {

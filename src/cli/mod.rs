@@ -1,6 +1,7 @@
 //! The command line. Results go to stdout, and everything else to stderr.
 
 mod arguments;
+mod cluster;
 mod init;
 mod interrupt;
 mod query;
@@ -20,6 +21,12 @@ use crate::error::{Error, ErrorKind, Result};
 
 /// Planning recurses over the query. The pages are not touched until they are needed.
 const STACK_BYTES: usize = 256 << 20;
+
+const REFERENCE_HEADING: &str = "# Functions
+
+This page is the output of `arrowroot functions --reference`. A column in brackets is optional. Every function that
+takes a table also has the option `engine`, and `COLUMN_column` for each column; see [SQL](sql.md).
+";
 
 /// Runs the `arrowroot` command with this process's arguments.
 pub fn main() -> ExitCode {
@@ -46,6 +53,10 @@ fn execute(command: Command) -> Result<()> {
         Command::Shelob(arguments) => {
             let job = shelob::Job::new(arguments)?;
             on_threads(job.threads(), job.run())
+        }
+        Command::Scheduler(options) => on_threads(4, cluster::scheduler(options)),
+        Command::Executor { options, resources } => {
+            on_threads(resources.threads(), cluster::executor(options, resources))
         }
         Command::Functions { name, reference, schema } => terminal::print(&functions(name, reference, schema)?),
         Command::Init { folder } => init::main(&folder),
@@ -82,7 +93,8 @@ fn functions(name: Option<String>, reference: bool, schema: bool) -> Result<Stri
         return Ok(catalog::find(&name).map_err(|fault| fault.of_kind(ErrorKind::WrongCall))?.reference());
     }
     if reference {
-        return Ok(FUNCTIONS.iter().map(|function| function.reference()).collect::<Vec<_>>().join("\n"));
+        let sections: Vec<String> = FUNCTIONS.iter().map(|function| function.reference()).collect();
+        return Ok(format!("{REFERENCE_HEADING}\n{}", sections.join("\n")));
     }
     let lines: String =
         FUNCTIONS.iter().map(|function| format!("{}\n    {}\n", function.signature(), function.summary)).collect();

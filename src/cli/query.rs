@@ -24,7 +24,7 @@ pub(super) struct Queries {
 
 pub(super) async fn main(arguments: SqlArguments) -> Result<()> {
     let wrong_call = |fault: Error| fault.of_kind(ErrorKind::WrongCall);
-    let mut session = arguments.engine.session("")?;
+    let mut session = arguments.engine.session("").await?;
     let (storage, monitor) = (session.environment.storage.clone(), Arc::clone(&session.environment.monitor));
     let output = arguments.output.map(|text| Target::new(storage.locate(&text)?)).transpose().map_err(wrong_call)?;
     let open_tables = async {

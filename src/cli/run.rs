@@ -6,8 +6,8 @@ use super::arguments::RunArguments;
 use super::interrupt::interruptible;
 use super::table::render;
 use super::terminal::{Progress, print, say};
-use crate::error::{ErrorKind, Result, counted};
-use crate::pipeline::{Outcome, Pipeline, Plan, Runner, Status, summary};
+use crate::error::{ErrorKind, Result, counted, error};
+use crate::pipeline::{Effort, Outcome, Pipeline, Plan, Runner, Status, report, summary};
 use crate::session::Session;
 use crate::storage::{Format, Location, Target};
 
@@ -18,24 +18,37 @@ struct Record {
     planning_warnings: Vec<String>,
 }
 
+/// Where the run is to be described. One that turns out to be an input is dropped.
+struct Accounts {
+    summary: Option<Location>,
+    report: Option<Location>,
+}
+
 pub(super) async fn main(arguments: RunArguments) -> Result<()> {
     let base = arguments.pipeline.parent().map(|folder| folder.to_string_lossy()).unwrap_or_default();
-    let mut session = arguments.engine.session(&base)?;
-    let mut summary_at = arguments.summary.as_ref().map(|text| Location::parse(text, "")).transpose()?;
-    let mut record = Record::default();
-    let result = run(&mut session, &arguments, &mut summary_at, &mut record).await;
-    if let Some(location) = summary_at {
-        let json = summary(&record.outcomes, &record.planning_warnings, result.as_ref().err());
-        let saved = session.environment.storage.put(&location, format!("{json:#}\n").as_bytes());
-        return result.and(saved);
+    let mut session = arguments.engine.session(&base).await?;
+    let locate = |text: &Option<String>| text.as_ref().map(|text| Location::parse(text, "")).transpose();
+    let mut accounts = Accounts { summary: locate(&arguments.summary)?, report: locate(&arguments.report)? };
+    if let Some(location) = accounts.report.as_ref().filter(|at| !at.name().to_lowercase().contains(".htm")) {
+        return Err(error!("--report: {location} is not the name of an HTML file")
+            .with_help("end it in .html")
+            .of_kind(ErrorKind::WrongCall));
     }
-    result
+    let mut record = Record::default();
+    let result = run(&mut session, &arguments, &mut accounts, &mut record).await;
+    let (Record { outcomes, planning_warnings }, fault) = (&record, result.as_ref().err());
+    let save = |location: &Location, text: String| session.environment.storage.put(location, text.as_bytes());
+    let summarized =
+        accounts.summary.map(|at| save(&at, format!("{:#}\n", summary(outcomes, planning_warnings, fault))));
+    let title = arguments.pipeline.file_name().unwrap_or_default().to_string_lossy();
+    let reported = accounts.report.map(|at| save(&at, report(&title, outcomes, planning_warnings, fault)?));
+    [Some(result), summarized, reported].into_iter().flatten().collect()
 }
 
 async fn run(
     session: &mut Session,
     arguments: &RunArguments,
-    summary_at: &mut Option<Location>,
+    accounts: &mut Accounts,
     record: &mut Record,
 ) -> Result<()> {
     let monitor = Arc::clone(&session.environment.monitor);
@@ -47,16 +60,23 @@ async fn run(
     let plan = interruptible(&monitor, Plan::new(session, &pipeline, &arguments.select)).await;
     record.planning_warnings = monitor.take_journal().warnings;
     let plan = plan?;
-    if let Some(location) = summary_at.take() {
-        Target::with_format(location.clone(), Format::Json).check_against(plan.inputs())?;
-        *summary_at = Some(location);
+    for account in [&mut accounts.summary, &mut accounts.report] {
+        if let Some(location) = account.take() {
+            Target::with_format(location.clone(), Format::Json).check_against(plan.inputs())?;
+            *account = Some(location);
+        }
     }
     if arguments.check {
         let names: Vec<&str> = plan.steps.iter().map(|planned| planned.step.name.as_str()).collect();
         say(&format!("{} is in order; it would run {}: {}", plan.file, counted(names.len(), "step"), names.join(", ")));
         return Ok(());
     }
-    let mut runner = Runner::new(session, &plan, arguments.force);
+    let effort = match (arguments.report.is_some(), arguments.force) {
+        (true, _) => Effort::WithPictures,
+        (_, true) => Effort::AllSteps,
+        _ => Effort::ChangedSteps,
+    };
+    let mut runner = Runner::new(session, &plan, effort);
     let result = interruptible(&monitor, runner.run(announce)).await;
     record.outcomes = runner.outcomes;
     result

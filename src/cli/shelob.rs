@@ -153,11 +153,12 @@ impl Job {
         };
         match arguments.master.as_deref().map(|master| (master, cores(master))) {
             None => {}
-            Some(("local", _)) => arguments.engine.threads = Some(1),
+            Some(("local", _)) => arguments.engine.resources.threads = Some(1),
             Some((_, Some(cores))) if cores == "*" => {}
             Some((_, Some(cores))) if let Ok(threads @ 1..=1024) = cores.parse() => {
-                arguments.engine.threads = Some(threads)
+                arguments.engine.resources.threads = Some(threads)
             }
+            Some((master, _)) if let Ok(scheduler) = master.parse() => arguments.engine.cluster = Some(scheduler),
             Some((master, _)) => {
                 return Err(error!("arrowroot does not run on Spark, and cannot use the master {master}")
                     .with_help("use -m local[N] for this machine, or -m df://HOST:PORT for an arrowroot cluster")
@@ -172,7 +173,7 @@ impl Job {
     }
 
     pub async fn run(self) -> Result<()> {
-        let session = self.0.engine.session("")?;
+        let session = self.0.engine.session("").await?;
         let _progress = Progress::start(&session.environment.monitor);
         interruptible(&session.environment.monitor, self.compute(&session)).await
     }

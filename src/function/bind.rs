@@ -292,10 +292,11 @@ impl Call {
     }
 
     pub fn engine(&self) -> Engine {
-        Engine::ALL
-            .into_iter()
-            .find(|engine| self.options.is("engine", engine.name()))
-            .unwrap_or(self.environment.engine)
+        let named = Engine::ALL.into_iter().find(|engine| self.options.is("engine", engine.name()));
+        match named.unwrap_or(self.environment.engine) {
+            Engine::Auto if self.environment.cluster.is_some() => Engine::Relational,
+            engine => engine,
+        }
     }
 
     pub(super) fn output(&self) -> Vec<Output> {

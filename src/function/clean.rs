@@ -12,7 +12,7 @@ use datafusion::common::ScalarValue;
 
 use super::bind::BoundInput;
 use super::id_type::{plain, whole_numbers};
-use super::{Call, Column, Kind, Presence};
+use super::{BATCH_ROWS, Call, Column, Kind, Presence};
 use crate::error::{Error, Result, error};
 
 /// A value that cannot be used. The place is added later.
@@ -74,6 +74,20 @@ pub(crate) fn numbers(array: &ArrayRef) -> Result<Float64Array, BadValue> {
         .map_err(|bad| bad.or_help("correct the value; where 1,234 could be read two ways, name the decimal mark: read_csv(..., decimal => ',')"))
 }
 
+/// A column that the input lacks. All such columns share their memory.
+fn absent(data_type: &DataType, rows: usize) -> ArrayRef {
+    static LONGEST: parking_lot::Mutex<Vec<ArrayRef>> = parking_lot::Mutex::new(Vec::new());
+    if rows > BATCH_ROWS {
+        return new_null_array(data_type, rows);
+    }
+    let mut longest = LONGEST.lock();
+    let known = longest.iter().position(|array| array.data_type() == data_type).unwrap_or_else(|| {
+        longest.push(new_null_array(data_type, BATCH_ROWS));
+        longest.len() - 1
+    });
+    longest[known].slice(0, rows)
+}
+
 fn booleans(array: &ArrayRef) -> Result<ArrayRef, BadValue> {
     let flags = cast(array, &DataType::Boolean)?;
     let nulls = array.logical_nulls();
@@ -103,13 +117,13 @@ impl Call {
     }
 
     fn clean_column(&self, column: &Column, array: &ArrayRef) -> Result<ArrayRef, BadValue> {
-        let cleaned = match column.kind {
+        let cleaned: ArrayRef = match column.kind {
+            Kind::Number(read) => Arc::new(read(array, &self.options)?),
             _ if array.logical_null_count() == array.len() => {
                 new_null_array(&self.inner_type(column.kind), array.len())
             }
             Kind::Id | Kind::IdList => self.ids.to_inner(array, true)?,
             Kind::Label => self.labels.to_inner(array, false)?,
-            Kind::Number(read) => Arc::new(read(array, &self.options)?),
             Kind::Integer => whole_numbers(array)?,
             Kind::Boolean => booleans(array)?,
             Kind::Text => cast(array, &DataType::Utf8View)?,
@@ -129,7 +143,7 @@ impl Call {
         let (mut arrays, mut kept) = (Vec::new(), None);
         for column in input.declared.columns {
             let Some(index) = input.present.iter().position(|present| present.declared == column.name) else {
-                arrays.push(new_null_array(&self.inner_type(column.kind), batch.num_rows()));
+                arrays.push(absent(&self.inner_type(column.kind), batch.num_rows()));
                 continue;
             };
             let array =

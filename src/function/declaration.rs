@@ -8,14 +8,16 @@ use datafusion::arrow::datatypes::DataType;
 use datafusion::catalog::TableProvider;
 use futures::future::BoxFuture;
 
-use super::{BadValue, Call, Opt, Options, Run};
+use super::{BadValue, Call, Opt, Options, Run, Scene};
 use crate::error::{At, Error, Result};
 use crate::settings::Environment;
 use crate::value::Value;
 
+type Painter = fn(&mut Scene) -> BoxFuture<'_, Result<()>>;
+
 pub(crate) type Runner = fn(Run) -> BoxFuture<'static, Result<()>>;
 
-#[derive(Debug)]
+#[derive(Debug, Clone, Copy)]
 pub(crate) enum Body {
     /// Without `relational`, the function is memory only.
     Engines { memory: Runner, relational: Option<Runner> },
@@ -37,12 +39,16 @@ pub(crate) struct Declaration {
     pub body: Body,
     /// Checks what no single argument can, while planning.
     pub check: fn(&Call) -> Result<()>,
+    /// Whether this call is memory only, though the function has both engines.
+    pub needs_memory: fn(&Call) -> bool,
     /// The types of ids and of labels that earlier runs stored, and that this one must therefore keep.
     pub stored_types: fn(&Options, &Environment) -> Result<[Option<DataType>; 2]>,
     /// Whether the same inputs always give the same rows, and nothing else happens.
     pub is_repeatable: fn(&Options) -> bool,
     /// The name and version of the stored format that the result is in.
     pub format: Option<(&'static str, u32)>,
+    /// Draws the result for a report.
+    pub picture: Option<Painter>,
 }
 
 impl Declaration {
@@ -58,8 +64,10 @@ impl Declaration {
             example: "",
             body,
             check: |_| Ok(()),
+            needs_memory: |_| false,
             stored_types: |_, _| Ok([None, None]),
             is_repeatable: |_| true,
+            picture: None,
             format: None,
         }
     }

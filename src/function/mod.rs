@@ -11,6 +11,7 @@ mod provider;
 mod read_csv;
 mod reference;
 mod run;
+mod scene;
 mod sql;
 
 pub(crate) use bind::{Argument, Call, bind};
@@ -22,4 +23,5 @@ pub(crate) use node::RevealInputs;
 pub(crate) use options::{Opt, OptKind, Options};
 pub(crate) use read_csv::READ_CSV;
 pub(crate) use run::{BATCH_ROWS, Run, Table};
+pub(crate) use scene::Scene;
 pub(crate) use sql::{Planner, scan};

@@ -138,6 +138,9 @@ impl Run {
 
     /// Raises the claim to this much in all, for memory that grows by itself.
     pub fn reserve_total(&self, bytes: usize) -> Result<()> {
+        // Two threads at once would both claim the difference.
+        static TURN: parking_lot::Mutex<()> = parking_lot::Mutex::new(());
+        let _turn = TURN.lock();
         self.reserve(bytes.saturating_sub(self.reservation.size()))
     }
 

@@ -35,8 +35,55 @@ impl<T: Copy + Default + Send> Adjacency<T> {
         Self { offsets, items }
     }
 
+    /// Groups the pairs numbered below `count`, keeping their order. They are first dealt into ranges of nodes that
+    /// fit the cache, which is quicker than scattering them over all nodes even on one thread.
+    pub fn group_in_parallel(nodes: usize, count: usize, pair: impl Fn(usize) -> Option<(u32, T)> + Sync) -> Self
+    where
+        T: Sync,
+    {
+        const PAIRS_PER_TASK: usize = 1 << 18;
+        let shift = (nodes / 256).next_power_of_two().trailing_zeros().max(12);
+        let ranges = nodes.div_ceil(1 << shift);
+        let deal = |first: usize| {
+            let pairs: Vec<(u32, T)> = (first..count.min(first + PAIRS_PER_TASK)).filter_map(&pair).collect();
+            Adjacency::group(ranges, pairs.iter().map(|&pair| (pair.0 >> shift, pair)))
+        };
+        let dealt: Vec<Adjacency<(u32, T)>> = (0..count).into_par_iter().step_by(PAIRS_PER_TASK).map(deal).collect();
+        let mut whole = Self {
+            offsets: vec![0; nodes + 1],
+            items: vec![T::default(); dealt.iter().map(|part| part.items.len()).sum()],
+        };
+        let (mut tasks, mut rest, mut start) = (Vec::new(), whole.items.as_mut_slice(), 0);
+        for (range, ends) in (0u32..).zip(whole.offsets[1..].chunks_mut(1 << shift)) {
+            let (items, after) = rest.split_at_mut(dealt.iter().map(|part| part[range].len()).sum());
+            let next_start = start + items.len() as u32;
+            tasks.push((range, start, ends, items));
+            (rest, start) = (after, next_start);
+        }
+        tasks.into_par_iter().for_each(|(range, start, ends, items)| {
+            let pairs = dealt.iter().flat_map(|part| &part[range]).map(|&(node, item)| (node - (range << shift), item));
+            let local = Self::group(ends.len(), pairs);
+            items.copy_from_slice(&local.items);
+            ends.iter_mut().zip(&local.offsets[1..]).for_each(|(end, local_end)| *end = start + local_end);
+        });
+        whole
+    }
+
+    /// The same lists with other items.
+    pub fn map<U: Send>(&self, convert: impl Fn(&T) -> U + Send + Sync) -> Adjacency<U>
+    where
+        T: Sync,
+    {
+        Adjacency { offsets: self.offsets.clone(), items: self.items.par_iter().map(convert).collect() }
+    }
+
     /// Changes each list in place, in parallel.
     pub fn for_each_list(&mut self, change: impl Fn(&mut [T]) + Sync) {
+        self.for_each_list_with(|| (), |(), list| change(list));
+    }
+
+    /// The same, with buffers that lists on one thread share.
+    pub fn for_each_list_with<B>(&mut self, buffers: impl Fn() -> B + Sync, change: impl Fn(&mut B, &mut [T]) + Sync) {
         const NODES_PER_TASK: usize = 1 << 14;
         let (mut tasks, mut rest) = (Vec::new(), self.items.as_mut_slice());
         for first in (0..self.offsets.len() - 1).step_by(NODES_PER_TASK) {
@@ -45,10 +92,10 @@ impl<T: Copy + Default + Send> Adjacency<T> {
             tasks.push((offsets, items));
             rest = after;
         }
-        tasks.into_par_iter().for_each(|(offsets, items)| {
-            offsets
-                .windows(2)
-                .for_each(|ends| change(&mut items[(ends[0] - offsets[0]) as usize..(ends[1] - offsets[0]) as usize]));
+        tasks.into_par_iter().for_each_init(&buffers, |buffers, (offsets, items)| {
+            offsets.windows(2).for_each(|ends| {
+                change(buffers, &mut items[(ends[0] - offsets[0]) as usize..(ends[1] - offsets[0]) as usize])
+            });
         });
     }
 }
@@ -75,6 +122,10 @@ impl<T> Adjacency<T> {
     /// All lists, one after the other.
     pub fn items(&self) -> &[T] {
         &self.items
+    }
+
+    pub fn into_items(self) -> Vec<T> {
+        self.items
     }
 
     /// Where a node's list stands in [`Self::items`].

@@ -148,8 +148,15 @@ impl Nodes {
 
     /// The index of each id, and [`NONE`] for one that is no node.
     pub fn find(&self, column: Vec<ArrayRef>) -> Result<Vec<u32>> {
+        let own = Keys::of(&self.ids);
         let search = |wanted: Keys, row: usize| {
-            let compare = |at: usize| match (Keys::of(&self.ids), wanted) {
+            if let (Keys::Integers(ids @ [first, ..]), Keys::Integers(wanted)) = (own, wanted)
+                && ids.get(wanted[row].wrapping_sub(*first) as usize) == Some(&wanted[row])
+            {
+                // Where the ids have no gaps, each is its own index.
+                return wanted[row].abs_diff(*first) as u32;
+            }
+            let compare = |at: usize| match (own, wanted) {
                 (Keys::Integers(ids), Keys::Integers(wanted)) => ids[at].cmp(&wanted[row]),
                 (Keys::Text(ids), Keys::Text(wanted)) => ids.value(at).cmp(wanted.value(row)),
                 _ => std::cmp::Ordering::Less,
@@ -166,8 +173,9 @@ impl Nodes {
             NONE
         };
         let [indices] = indices_of(&[column], |ids, indices| {
+            let wanted = Keys::of(ids);
             for (row, index) in indices.iter_mut().enumerate() {
-                *index = if ids.is_null(row) { NONE } else { search(Keys::of(ids), row) };
+                *index = if ids.is_null(row) { NONE } else { search(wanted, row) };
             }
             Ok(())
         })?;

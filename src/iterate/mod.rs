@@ -1,10 +1,13 @@
 //! The one loop that runs SQL rounds to a fixpoint, and the tables that it works on.
 
+mod contraction;
 mod rounds;
+mod shipping;
 mod statement;
 mod stored;
 mod workspace;
 
+pub(crate) use contraction::{BREAK_PAIRS, FIND_ROOTS};
 pub(crate) use rounds::{Rounds, Step, Until};
 pub(crate) use statement::{Variables, missing_table, parse, parse_one, plan};
 pub(crate) use stored::{Stored, batch_bytes};

@@ -99,6 +99,14 @@ impl VisitorMut for Binder<'_> {
         self.count_parts(operands.count() - 1)
     }
 
+    /// DataFusion would give `FROM t` no columns at all.
+    fn pre_visit_select(&mut self, select: &mut ast::Select) -> ControlFlow<Error> {
+        if select.flavor == ast::SelectFlavor::FromFirstNoSelect {
+            select.projection.push(ast::SelectItem::Wildcard(ast::WildcardAdditionalOptions::default()));
+        }
+        ControlFlow::Continue(())
+    }
+
     fn pre_visit_table_factor(&mut self, _: &mut ast::TableFactor) -> ControlFlow<Error> {
         self.count_parts(1)
     }

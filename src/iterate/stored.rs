@@ -81,6 +81,8 @@ pub(crate) struct Stored {
 impl Shelf {
     pub fn new(environment: Arc<Environment>, pool: &Arc<dyn MemoryPool>) -> Self {
         let budget = match pool.memory_limit() {
+            // Executors can read only checkpoints.
+            _ if environment.cluster.is_some() => 0,
             MemoryLimit::Finite(limit) => limit / 4,
             _ => usize::MAX,
         };
@@ -161,6 +163,13 @@ impl Stored {
         self.checkpoints.extend(other.checkpoints.iter().cloned());
     }
 
+    /// The checkpoints, if there are any, read with a schema that differs at most in where it allows NULL.
+    pub(super) fn on_disk(&self, schema: SchemaRef) -> Option<Arc<dyn TableProvider>> {
+        let files = self.checkpoints.iter().map(|checkpoint| checkpoint.file.clone()).collect();
+        let rows = self.checkpoints.iter().map(|checkpoint| checkpoint.rows).sum();
+        Some(Arc::new(self.checkpoints.first()?.storage.open_parts(files, schema, rows)))
+    }
+
     pub(super) fn provider(&self, partitions: usize) -> Result<Arc<dyn TableProvider>> {
         let batches: Vec<&RecordBatch> = self.in_memory.iter().flat_map(|part| &part.batches).collect();
         let share = batches.len().div_ceil(partitions).max(1);
@@ -168,10 +177,7 @@ impl Stored {
             batches.chunks(share).map(|part| part.iter().map(|&batch| batch.clone()).collect()).collect();
         dealt.resize(dealt.len().max(1), Vec::new());
         let memory: Arc<dyn TableProvider> = Arc::new(MemTable::try_new(Arc::clone(&self.schema), dealt)?);
-        let Some(first) = self.checkpoints.first() else { return Ok(memory) };
-        let files = self.checkpoints.iter().map(|checkpoint| checkpoint.file.clone()).collect();
-        let rows = self.checkpoints.iter().map(|checkpoint| checkpoint.rows).sum();
-        let disk = Arc::new(first.storage.open_parts(files, Arc::clone(&self.schema), rows));
+        let Some(disk) = self.on_disk(Arc::clone(&self.schema)) else { return Ok(memory) };
         if batches.is_empty() {
             return Ok(disk);
         }

@@ -17,6 +17,7 @@ use datafusion::physical_plan::{ExecutionPlan, execute_stream};
 use datafusion::prelude::{SessionConfig, SessionContext};
 use futures::{StreamExt, TryStreamExt};
 
+use super::shipping::ship;
 use super::stored::Shelf;
 use super::{Stored, Variables, parse_one, plan};
 use crate::error::Result;
@@ -82,6 +83,10 @@ impl Workspace {
 
     pub fn table(&self, name: &str) -> Option<&Stored> {
         self.tables.get(name)
+    }
+
+    pub async fn provider(&self, name: &str) -> Result<Arc<dyn TableProvider>> {
+        Ok(self.context.table_provider(TableReference::bare(name)).await?)
     }
 
     pub fn rows(&self, name: &str) -> usize {
@@ -164,10 +169,17 @@ impl Workspace {
     }
 
     pub async fn execute(&self, plan: &LogicalPlan) -> Result<SendableRecordBatchStream> {
-        let (state, read) = self.state_for(plan)?;
-        let physical: Arc<dyn ExecutionPlan> = state.create_physical_plan(plan).await?;
-        log::trace!("{}", datafusion::physical_plan::displayable(physical.as_ref()).indent(false));
-        let stream = execute_stream(physical, state.task_ctx())?;
+        let (state, mut read) = self.state_for(plan)?;
+        let stream = if let Some(cluster) = self.environment.cluster.as_ref().zip(self.environment.work_dir.as_ref())
+            && let Some((stream, copies)) = ship(plan, &state, &self.shelf, cluster).await?
+        {
+            read.extend(copies);
+            stream
+        } else {
+            let physical: Arc<dyn ExecutionPlan> = state.create_physical_plan(plan).await?;
+            log::trace!("{}", datafusion::physical_plan::displayable(physical.as_ref()).indent(false));
+            execute_stream(physical, state.task_ctx())?
+        };
         // Checkpoints must outlive the stream, even if their table is replaced meanwhile.
         Ok(Box::pin(RecordBatchStreamAdapter::new(stream.schema(), stream.inspect(move |_| _ = &read))))
     }
@@ -176,7 +188,7 @@ impl Workspace {
     pub async fn read_in_order(&self, name: &str) -> Result<SendableRecordBatchStream> {
         let provider = match self.table(name) {
             Some(table) => table.provider(1)?,
-            None => self.context.table_provider(TableReference::bare(name)).await?,
+            None => self.provider(name).await?,
         };
         let mut state = self.context.state();
         state.config_mut().options_mut().execution.target_partitions = 1;

@@ -4,6 +4,7 @@ mod findings;
 mod holdings;
 mod kernel;
 mod memory;
+mod picture;
 mod relational;
 
 use futures::FutureExt;
@@ -94,6 +95,7 @@ pub(crate) static OWNERSHIP: Declaration = Declaration {
     output: STAKES,
     example: "SELECT * FROM ownership('sample_data/holdings.csv', min_share => 0.25)",
     check: check_depth,
+    picture: Some(|scene| picture::chart(scene).boxed()),
     ..Declaration::with(Body::Engines {
         memory: |run| memory::stakes(run, Holders::Any).boxed(),
         relational: Some(|run| relational::stakes(run, Holders::Any).boxed()),
@@ -108,6 +110,7 @@ pub(crate) static ULTIMATE_OWNERS: Declaration = Declaration {
     options: &[MIN_SHARE.default("0.25"), METHOD, UNIT],
     output: STAKES,
     example: "SELECT * FROM ultimate_owners('sample_data/holdings.csv') WHERE owned = 'Example Ferries'",
+    picture: Some(|scene| picture::chart(scene).boxed()),
     ..Declaration::with(Body::Engines {
         memory: |run| memory::stakes(run, Holders::Ultimate).boxed(),
         relational: Some(|run| relational::stakes(run, Holders::Ultimate).boxed()),
@@ -130,6 +133,7 @@ pub(crate) static OWNERSHIP_PATHS: Declaration = Declaration {
         Output::new("share", Kind::NUMBER, "the product of the chain's shares"),
     ],
     example: "SELECT * FROM ownership_paths('sample_data/holdings.csv', source => 'Ada Sample', target => 'Example Ferries')",
+    picture: Some(|scene| picture::chains(scene).boxed()),
     ..Declaration::with(Body::Engines { memory: |run| memory::chains(run).boxed(), relational: None })
 };
 
@@ -141,6 +145,7 @@ pub(crate) static CONTROL: Declaration = Declaration {
     options: &[UNIT],
     output: &[OWNER, COMPANY, Output::new("share", Kind::NUMBER, "the sum of those stakes")],
     example: "SELECT * FROM control('sample_data/holdings.csv')",
+    picture: Some(|scene| picture::chart(scene).boxed()),
     ..Declaration::with(Body::Engines {
         memory: |run| memory::control(run).boxed(),
         relational: Some(|run| relational::takeovers(run, Takeover::Control).boxed()),
@@ -162,6 +167,7 @@ pub(crate) static BLOCKED: Declaration = Declaration {
         Output::new("share", Kind::NUMBER, "what its listed and blocked owners hold together"),
     ],
     example: "SELECT * FROM blocked('sample_data/holdings.csv', 'sample_data/listed.csv')",
+    picture: Some(|scene| picture::blocked(scene).boxed()),
     ..Declaration::with(Body::Engines {
         memory: |run| memory::blocked(run).boxed(),
         relational: Some(|run| relational::takeovers(run, Takeover::Blocking).boxed()),
@@ -180,5 +186,6 @@ pub(crate) static OWNERSHIP_AUDIT: Declaration = Declaration {
         Output::new("detail", Kind::Text, "the finding in words"),
     ],
     example: "SELECT * FROM ownership_audit('sample_data/holdings.csv')",
+    picture: Some(|scene| picture::findings(scene).boxed()),
     ..Declaration::with(Body::Engines { memory: |run| findings::audit(run).boxed(), relational: None })
 };

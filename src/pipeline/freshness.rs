@@ -5,11 +5,10 @@
 use std::collections::{BTreeMap, HashMap};
 
 use serde::{Deserialize, Serialize};
-use sha2::{Digest, Sha256};
 
 use super::definition::Action;
 use super::planning::{Plan, PlannedStep};
-use crate::storage::{File, Location, Storage};
+use crate::storage::{File, Location, Storage, sha256};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(super) struct Written {
@@ -29,7 +28,7 @@ pub(super) struct Freshness {
 }
 
 fn digest(text: &str) -> String {
-    Sha256::digest(text).iter().map(|byte| format!("{byte:02x}")).collect()
+    sha256(text.as_bytes())
 }
 
 fn identify(files: &[File]) -> String {

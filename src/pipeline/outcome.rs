@@ -7,6 +7,7 @@ use serde_json::json;
 use super::planning::{Plan, PlannedStep};
 use crate::error::Error;
 use crate::monitor::CallRecord;
+use crate::picture::Figure;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
@@ -32,6 +33,7 @@ pub(crate) struct Outcome {
     /// Each check that ran, with some offending rows if it failed.
     pub checks: Vec<(String, Option<RecordBatch>)>,
     pub shown: Option<RecordBatch>,
+    pub figures: Vec<Figure>,
 }
 
 impl Outcome {
@@ -49,6 +51,7 @@ impl Outcome {
             warnings: Vec::new(),
             checks: Vec::new(),
             shown: None,
+            figures: Vec::new(),
         }
     }
 }

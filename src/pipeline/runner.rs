@@ -7,10 +7,13 @@ use super::freshness::{Freshness, Written};
 use super::outcome::{Outcome, Status};
 use super::planning::{Plan, plan_action, plan_table};
 use crate::error::{At, Result, error};
-use crate::function::stamp_of;
+use crate::function::{Reads, Scene, stamp_of};
 use crate::iterate::gather;
+use crate::picture::Figure;
 use crate::session::Session;
 use crate::storage::{Format, Target, TextOptions, write_to};
+
+const MAX_CALLS_DRAWN: usize = 4;
 
 /// What a run does about one step.
 #[derive(Clone)]
@@ -25,9 +28,18 @@ enum Duty {
     Omit,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Effort {
+    ChangedSteps,
+    AllSteps,
+    /// Pictures are drawn from the rows of the steps, so all run and are kept.
+    WithPictures,
+}
+
 pub(crate) struct Runner<'a> {
     session: &'a mut Session,
     plan: &'a Plan,
+    effort: Effort,
     freshness: Freshness,
     duties: Vec<Duty>,
     /// For each step, the last one that needs its rows.
@@ -40,7 +52,7 @@ fn reads_back_exactly(target: &Target) -> bool {
 }
 
 impl<'a> Runner<'a> {
-    pub fn new(session: &'a mut Session, plan: &'a Plan, force: bool) -> Self {
+    pub fn new(session: &'a mut Session, plan: &'a Plan, effort: Effort) -> Self {
         let freshness = Freshness::load(&session.environment.storage, plan);
         let mut duties = vec![Duty::Run; plan.steps.len()];
         let mut last_reader = vec![None; plan.steps.len()];
@@ -51,7 +63,8 @@ impl<'a> Runner<'a> {
             last_reader[index] =
                 readers().rfind(|&later| matches!(duties[later], Duty::Run | Duty::Skip { computes: true, .. }));
             let is_needed = last_reader[index].is_some();
-            duties[index] = match (freshness.unchanged(planned).filter(|_| !force), &step.write) {
+            duties[index] = match (freshness.unchanged(planned).filter(|_| effort == Effort::ChangedSteps), &step.write)
+            {
                 (Some(written), Some(target)) => {
                     Duty::Skip { written: written.clone(), computes: is_needed && !reads_back_exactly(target) }
                 }
@@ -64,7 +77,7 @@ impl<'a> Runner<'a> {
             };
         }
         let outcomes = plan.steps.iter().map(|planned| Outcome::before_running(plan, planned)).collect();
-        Self { session, plan, freshness, duties, last_reader, outcomes }
+        Self { session, plan, effort, freshness, duties, last_reader, outcomes }
     }
 
     /// Stops at the first step that fails. `report` hears of each step as it ends.
@@ -85,12 +98,39 @@ impl<'a> Runner<'a> {
             }
             report(outcome)?;
             result.at(format_args!("step {}", planned.step.name))?;
+            if self.effort == Effort::WithPictures {
+                self.outcomes[index].figures = self.draw(index).await?;
+            }
             let finished = (0..=index).filter(|&earlier| self.last_reader[earlier].unwrap_or(earlier) == index);
             self.session
                 .workspace
                 .remove(&finished.map(|earlier| plan.steps[earlier].step.name.as_str()).collect::<Vec<_>>())?;
         }
         Ok(())
+    }
+
+    /// The pictures of the functions that a step calls. One that cannot be drawn does not fail the run.
+    async fn draw(&self, index: usize) -> Result<Vec<Figure>> {
+        let (session, step, outcome) = (&*self.session, &self.plan.steps[index].step, &self.outcomes[index]);
+        let (mut reads, mut figures, mut result) = (Reads::default(), Vec::new(), None);
+        plan_action(session, step).await?.iter().try_for_each(|plan| reads.add(plan))?;
+        if let Action::Function { .. } = step.action {
+            result = Some(session.workspace.provider(&step.name).await?);
+        }
+        for call in reads.calls.iter().take(MAX_CALLS_DRAWN) {
+            let name = call.declaration.name;
+            let seed = outcome.calls.iter().filter(|record| record.function == name).find_map(|record| record.seed);
+            match Scene::draw(call, result.take(), seed, &session.context.task_ctx()).await {
+                Ok(drawn) => figures.extend(drawn),
+                Err(fault) => figures.push(Figure {
+                    title: name.to_string(),
+                    caption: format!("This could not be drawn: {}", fault.message()),
+                    svg: String::new(),
+                }),
+            }
+        }
+        session.environment.monitor.take_journal();
+        Ok(figures)
     }
 
     async fn run_step(&mut self, index: usize) -> Result<Status> {
@@ -143,6 +183,7 @@ impl<'a> Runner<'a> {
             .write
             .as_ref()
             .filter(|_| step.checks.is_empty() && step.show.is_none() && self.last_reader[index].is_none())
+            && self.effort != Effort::WithPictures
             && let Some(plan) = plan_action(self.session, step).await?
         {
             let target = Target { stamp: stamp_of(&plan), ..target.clone() };

@@ -33,7 +33,7 @@ pub(super) fn part_name(run: &str, number: usize, extension: &str) -> String {
 
 /// The run that wrote a part, or began to.
 pub(super) fn run_of(file: &Location) -> Option<&str> {
-    file.name().trim_start_matches('.').strip_prefix(PART_PREFIX)?.split('-').next()
+    file.final_name().strip_prefix(PART_PREFIX)?.split('-').next()
 }
 
 impl Manifest {

@@ -5,6 +5,8 @@
 mod listing;
 mod location;
 mod manifest;
+#[cfg(feature = "cluster")]
+mod on_demand;
 mod parquet;
 mod s3;
 mod scratch;
@@ -16,6 +18,8 @@ mod upload;
 mod write;
 
 pub(crate) use location::{Format, Location};
+#[cfg(feature = "cluster")]
+pub(crate) use on_demand::StoresOnDemand;
 pub(crate) use scratch::ScratchFolder;
 pub(crate) use small_text::read_small_text;
 pub(crate) use store::{File, Storage};
@@ -25,3 +29,7 @@ pub(crate) use write::{Target, encode, write_stream, write_to};
 
 /// The key in a Parquet file's metadata that names one of our stored formats and its version.
 const STAMP_KEY: &str = "arrowroot.format";
+
+pub(crate) fn sha256(content: &[u8]) -> String {
+    <sha2::Sha256 as sha2::Digest>::digest(content).iter().map(|byte| format!("{byte:02x}")).collect()
+}

@@ -203,7 +203,7 @@ impl Storage {
     }
 
     /// The error for a location with nothing at it.
-    pub(super) fn missing(location: &Location) -> Error {
+    pub fn missing(location: &Location) -> Error {
         match location.bucket {
             Some(_) => error!("{location}: no such key, and no keys below it").with_help("keys are case-sensitive"),
             None => error!("{location}: no such file").with_help(format!("looked for {}", location.canonical())),

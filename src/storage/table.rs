@@ -153,6 +153,10 @@ impl FileTable {
         self.schema.fields().len() - self.partitions.len()
     }
 
+    pub fn is_parquet(&self) -> bool {
+        matches!(self.reader, Reader::Parquet(_))
+    }
+
     /// The stored formats that the files are marked with.
     pub fn stamps(&self) -> &[String] {
         match &self.reader {

@@ -17,7 +17,7 @@ const PART_BYTES: usize = 16 << 20;
 const PARTS_IN_FLIGHT: usize = 3;
 
 /// Marks the hidden file that a local write goes to first.
-pub(super) const TEMPORARY_MARK: &str = ".arrowroot-tmp-";
+const TEMPORARY_MARK: &str = ".arrowroot-tmp-";
 
 /// A file being written. Dropping it without [`Upload::commit`] leaves the target as it was.
 pub(super) enum Upload {
@@ -57,6 +57,16 @@ fn temporary_beside(target: &Path) -> io::Result<NamedTempFile> {
     // Where the file system has no locks, leftovers just stay.
     file.as_file().try_lock().ok();
     Ok(file)
+}
+
+impl Location {
+    /// The file's name, or the one that it was going to have if it is an unfinished write.
+    pub fn final_name(&self) -> &str {
+        self.name()
+            .strip_prefix('.')
+            .and_then(|name| name.split_once(TEMPORARY_MARK))
+            .map_or(self.name(), |(name, _)| name)
+    }
 }
 
 impl Storage {

@@ -17,6 +17,7 @@ fn results_print_as_table_csv_or_json() {
     let table = lab.run(&["sql", "SELECT 0.1 + 0.2 AS x, chr(27) AS t"]).ok();
     assert_holds(&table.stdout, &["| 0.3 | \\u{1b} |"]);
     assert_eq!(table.stderr, "");
+    assert_eq!(lab.try_sql("FROM range(1)").ok().stdout, "value\n0\n");
     assert_eq!(lab.try_sql("SELECT 1 AS a WHERE false").ok().stdout, "a\n");
 }
 

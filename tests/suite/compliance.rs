@@ -149,7 +149,7 @@ fn control_and_blocking_match_recomputed_sums() {
 #[test]
 fn the_largest_paths_are_those_of_a_full_listing() {
     let mut random = fastrand::Rng::with_seed(10);
-    let register = Register::of((0..30).map(|_| (random.usize(..8), random.usize(..8), random.f64() / 5.0)).collect());
+    let register = Register::of((0..64).map(|_| (random.usize(..8), random.usize(..8), random.f64() / 5.0)).collect());
     let lab = Lab::new();
     let file = register.save(&lab, "");
     for (target, max_paths) in [(1, 1), (2, 5), (3, 20), (4, 10_000), (5, 3)] {
@@ -207,7 +207,7 @@ fn a_shelob_command_line_runs_unchanged() {
     }
     lab.run_line(&format!("{line} --debug")).ok().says(&["FunctionExec", "finished in"]);
     assert_eq!(lab.run_line("shelob -m yarn csv -p in.csv -tgt result").says(&["local[N]", "df://"]).code, Some(2));
-    lab.run_line("shelob csv -p in.csv -tgt result").fails(&["party_id", "-p"]);
+    lab.run_line("shelob csv -p in.csv -tgt result").fails(&["Up, down, Part", "-p"]);
 }
 
 #[test]

@@ -2,11 +2,24 @@
 
 mod binding;
 mod cli;
+#[cfg(feature = "cluster")]
+mod cluster;
 mod compliance;
+mod dgs;
+mod examples;
 mod files;
+mod flooding;
+mod memory;
+mod organizations;
 mod ownership;
 mod pipelines;
+#[cfg(feature = "polars")]
+mod polars;
+mod report;
 mod s3;
 mod s3_server;
+mod state;
 mod support;
+mod tracker;
+mod walk;
 mod writes;

@@ -82,7 +82,7 @@ fn errors_point_at_the_line_and_suggest_the_nearest() {
         ("name: clock", "name: Mine", &["line 13", "taken"]),
         ("out/clock.csv", "out/mine.csv", &["also writes"]),
         ("out/clock.csv", "mine.sql", &["line 15", "format"]),
-        ("  - name: clock", "\t- name: clock", &["line 13"]),
+        ("  - name: clock", "\t- name: clock", &["p.yaml, line 1", "tab"]),
     ] {
         lab.write("job/p.yaml", PIPELINE.replace(from, to));
         lab.run_line("run job/p.yaml --check").fails(words);

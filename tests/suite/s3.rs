@@ -106,7 +106,7 @@ fn a_web_identity_token_goes_only_to_its_service() {
     lab.set("AWS_ROLE_ARN", "arn:aws:iam::0:role/made-up");
     // The service must speak TLS, which this one does not.
     lab.set("AWS_ENDPOINT_URL_STS", s3.endpoint.replace("http:", "https:"));
-    let refused = lab.try_sql("SELECT * FROM 's3://bucket/t.csv'").fails(&["POST https://127.0.0.1"]);
+    let refused = lab.try_sql("SELECT * FROM 's3://bucket/t.csv'").fails(&["S3 failed", "POST"]);
     assert!(!refused.stderr.contains("made-up-token"), "{}", refused.stderr);
 }
 

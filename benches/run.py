@@ -1,0 +1,134 @@
+"""Prints the tables of docs/benchmarks.md and docs/scale.md. It installs the peers and makes its own data."""
+
+import argparse
+import json
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from bench import Bench, build
+
+Rows = Iterator[list[object]]
+
+STAKES = "SELECT owner, owned, share FROM ownership('holdings.parquet'{})"
+FLOOD = "SELECT * FROM flood('edges.parquet', 'ceilings.parquet'{})"
+EVENTS = "SELECT * FROM organization_events('changes.parquet')"
+WALK = "SELECT * FROM random_walk('{}.parquet', walkers => 100000, turns => {}, seed => 1, memory => {})"
+
+
+@dataclass(frozen=True)
+class Job:
+    name: str
+    sql: str
+    shapes: list[str]
+    peer: str
+    target: int
+
+
+JOBS = [
+    Job("ownership", STAKES.format(""), ["groups", "pyramids"], "DuckDB", 8),
+    Job("components", "SELECT * FROM connected_components('edges.parquet')", ["skewed_edges", "chains"], "SciPy", 8),
+    Job("changes", EVENTS, ["small_window"], "NetworKit", 50),
+    Job("flooding", FLOOD.format(""), ["grid", "tied_network"], "Higra", 6),
+    Job("walk", WALK.format("edges", 2000, 0), ["social", "streets"], "Numba", 10),
+]
+OWNERSHIP, COMPONENTS, _, FLOODING, WALKING = JOBS
+
+
+def peers(bench: Bench) -> Rows:
+    yield ["Job", "Shape", "arrowroot", "Peer", "Peer's cost", "Times faster", "Target"]
+    for job in JOBS:
+        for shape in job.shapes:
+            folder = bench.data(shape)
+            ours, theirs = bench.ours(folder, job.sql), bench.peer(folder, job.name)
+            bench.compare(folder, job.name, "peer.parquet")
+            ratio = theirs.seconds / ours.seconds
+            verdict = "met" if ratio >= job.target and ours.megabytes < theirs.megabytes else "missed"
+            target = f"{job.target}, {verdict}" if shape == job.shapes[0] else ""
+            yield [job.name, shape, ours, job.peer, theirs, f"{ratio:.1f}", target]
+
+
+def ids_and_threads(bench: Bench) -> Rows:
+    yield ["Job", "Integer ids", "Text ids", "Text / integer", "One thread", "One thread / all"]
+    for job in (OWNERSHIP, COMPONENTS, FLOODING, WALKING):
+        folder = bench.data(job.shapes[0])
+        plain, text = bench.ours(folder, job.sql), bench.ours(bench.data(job.shapes[0], "text"), job.sql)
+        alone = bench.ours(folder, job.sql, "--threads", "1")
+        ratios = [f"{cost.seconds / plain.seconds:.1f}" for cost in (text, alone)]
+        yield [job.name, plain, text, ratios[0], alone, ratios[1]]
+
+
+def variants(bench: Bench) -> Rows:
+    yield ["Variant", "Shape", "Cost"]
+    count = "SELECT count(level) FROM flood('edges.parquet', '{}.parquet')"
+    bench.ours(bench.data("grid"), "SELECT * FROM dendrogram('edges.parquet')", output="tree.parquet")
+    for name, shape, sql in [
+        ("ownership, 'paths'", "groups", OWNERSHIP.sql),
+        ("ownership, 'integrated'", "groups", STAKES.format(", method => 'integrated'")),
+        ("control", "groups", "SELECT * FROM control('holdings.parquet')"),
+        ("ownership, 'integrated'", "dense_group", STAKES.format(", method => 'integrated'")),
+        ("10M changes", "large_window", EVENTS),
+        ("1,000 cuts", "cut_ring", EVENTS),
+        ("100 changes of label", "turning_hub", EVENTS),
+        ("flood, 'dendrogram'", "grid", FLOODING.sql),
+        ("flood, 'dijkstra'", "grid", FLOOD.format(", method => 'dijkstra'")),
+        ("flood, 'berge'", "grid", FLOOD.format(", method => 'berge'")),
+        ("flood, saved tree", "grid", "SELECT * FROM flood(dendrogram => 'tree.parquet', ceilings => 'ceilings.parquet')"),
+        ("flood, 1 scenario, not written", "grid", count.format("ceilings")),
+        ("flood, 21 scenarios, not written", "grid", count.format("scenarios")),
+        ("walk, plain", "social", WALKING.sql),
+        ("walk, weights and memory 10", "social", WALK.format("weighted", 2000, 10)),
+    ]:
+        yield [name, shape, bench.ours(bench.data(shape), sql)]
+    small = Path(__file__).resolve().parent.parent / "sample_data" / "holdings.csv"
+    cost = bench.median([bench.binary, "sql", "SELECT * FROM ownership(t)", "--table", f"t={small}"], small.parent)
+    yield ["a small query", "sample data", f"{1000 * cost.seconds:.0f} ms"]
+
+
+def rounds(bench: Bench) -> Rows:
+    yield ["Job", "Rounds", "No limit", "With --memory-limit 512MB"]
+    for job in (OWNERSHIP, COMPONENTS, FLOODING):
+        folder = bench.data(job.shapes[0])
+        bench.ours(folder, job.sql)
+        steps = [{"name": "job", "sql": job.sql, "write": "rounds.parquet"}]
+        (folder / "job.yaml").write_text(json.dumps({"steps": steps}))
+        costs = []
+        for limit in ([], ["--memory-limit", "512MB"]):
+            flags = ["--engine", "relational", "--force", "--summary", "summary.json", *limit]
+            costs.append(bench.median([bench.binary, "run", "job.yaml", *flags], folder))
+            bench.compare(folder, job.name, "rounds.parquet")
+        yield [job.name, json.loads((folder / "summary.json").read_text())["steps"][0]["rounds"], *costs]
+
+
+def scale(bench: Bench) -> Rows:
+    yield ["Job", "The workload", "Ten times as large", "Growth in time", "Growth in memory"]
+    for job in (OWNERSHIP, COMPONENTS, FLOODING, WALKING):
+        small = bench.ours(bench.data(job.shapes[0]), job.sql)
+        large = bench.ours(bench.data(job.shapes[0], times=10), job.sql.replace("100000", "1000000"))
+        growth = [large.seconds / small.seconds, large.megabytes / small.megabytes]
+        yield [job.name, small, large, *(f"{ratio:.1f}" for ratio in growth)]
+
+
+TABLES: dict[str, Callable[[Bench], Rows]] = {
+    table.__name__: table for table in (peers, ids_and_threads, variants, rounds, scale)
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--table", action="append", choices=TABLES, help="only this table; by default all")
+    parser.add_argument("--binary", type=Path, help="by default a release build is made")
+    parser.add_argument("--runs", type=int, default=3, help="a time is the median of so many runs")
+    parser.add_argument("--scale", type=float, default=1, help="multiplies the size of all data")
+    arguments = parser.parse_args()
+    bench = Bench(str(arguments.binary.resolve()) if arguments.binary else build(), arguments.runs, arguments.scale)
+    for name in arguments.table or TABLES:
+        print(f"\n{name}\n")
+        for number, row in enumerate(TABLES[name](bench)):
+            print("| " + " | ".join(map(str, row)) + " |", flush=True)
+            if number == 0:
+                print("|---" * len(row) + "|")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,26 @@
+# yaml-language-server: $schema=pipeline.schema.json
+# The busiest streets of a made-up town on a river, before and after a bridge closes.
+#
+# Walkers never turn straight back. With the Old Bridge closed, all who cross the river take the Footbridge.
+vars:
+  closed: Old Bridge
+  seed: 1
+  out: ../out
+sources:
+  streets: ../sample_data/streets.csv
+steps:
+  - name: open_streets
+    sql: SELECT * FROM streets WHERE street <> $closed
+  - name: before_closing
+    random_walk: { edges: streets, turns: 200, memory: 1, remember: edges, output: edges, seed: "${seed}" }
+  - name: after_closing
+    random_walk: { edges: open_streets, turns: 200, memory: 1, remember: edges, output: edges, seed: "${seed}" }
+  - name: busiest
+    sql: |
+      SELECT s.street, b.passes AS before, coalesce(a.passes, 0) AS after
+      FROM streets s
+      JOIN before_closing b ON b.src = s.src AND b.dst = s.dst
+      LEFT JOIN after_closing a ON a.src = s.src AND a.dst = s.dst
+      ORDER BY after DESC, s.street
+    show: 20
+    write: ${out}/streets.csv

@@ -1,0 +1,15 @@
+-- The parties to the top stakes, each stake followed by the companies that it is held through.
+SELECT node
+FROM (
+    SELECT owner AS node, rank, 0 AS depth FROM top
+    UNION ALL
+    SELECT owned, rank, 0 FROM top
+    UNION ALL
+    SELECT b.owned, t.rank, b.depth
+    FROM top t
+    JOIN below b ON b.owner = t.owner
+    JOIN above a ON a.owner = b.owned AND a.owned = t.owned
+)
+GROUP BY node
+ORDER BY min(rank), min(depth), node
+LIMIT $most

@@ -1,0 +1,46 @@
+//! What stands in for Ballista in a build without it.
+
+use std::sync::Arc;
+
+use datafusion::execution::SendableRecordBatchStream;
+use datafusion::logical_expr::ScalarUDF;
+use datafusion::physical_plan::ExecutionPlan;
+use datafusion::prelude::SessionConfig;
+
+use super::{Address, ExecutorOptions, SchedulerOptions};
+use crate::error::{Error, ErrorKind, Result};
+
+fn refuse<T>() -> Result<T> {
+    Err(Error::new("this arrowroot was built without the feature `cluster`")
+        .with_help("install it again with --features cluster")
+        .of_kind(ErrorKind::WrongCall))
+}
+
+pub(crate) async fn check(_: &Address) -> Result<()> {
+    refuse()
+}
+
+pub(crate) fn configured(config: SessionConfig) -> SessionConfig {
+    config
+}
+
+pub(crate) async fn submit(
+    _: &Address,
+    _: Arc<dyn ExecutionPlan>,
+    _: SessionConfig,
+) -> Result<Option<SendableRecordBatchStream>> {
+    refuse()
+}
+
+pub(crate) async fn scheduler(_: SchedulerOptions, _: Vec<ScalarUDF>, _: fn(&str)) -> Result<()> {
+    refuse()
+}
+
+pub(crate) async fn executor(
+    _: ExecutorOptions,
+    _: (usize, Option<usize>),
+    _: Vec<ScalarUDF>,
+    _: fn(&str),
+) -> Result<()> {
+    refuse()
+}

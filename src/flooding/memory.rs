@@ -1,0 +1,204 @@
+//! The memory engine. The relational engine ends here too, with a spanning forest in place of the edges.
+
+use std::ops::Range;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use datafusion::arrow::array::{ArrayRef, Float64Array, Int64Array};
+use datafusion::arrow::buffer::{BooleanBuffer, NullBuffer};
+use datafusion::arrow::datatypes::Float64Type;
+
+use super::kernel::{Ceiling, Edges, Passes, Tree, berge, dijkstra};
+use super::stored::read_tree;
+use crate::error::Result;
+use crate::function::{BATCH_ROWS, Run, Table};
+use crate::graph::{Adjacency, NONE, Nodes};
+use crate::value::Value;
+
+/// Also numbers the nodes of `more`.
+fn number_edges(run: &Run, table: Table, more: Vec<ArrayRef>) -> Result<(Nodes, Edges, Vec<u32>)> {
+    let ids = [table.chunks("src"), table.chunks("dst"), more];
+    let (weights, numbered) =
+        rayon::join(move || table.values::<Float64Type>("weight", 0.0), || Nodes::number(&run.ids.inner(), ids));
+    let (nodes, [sources, targets, more]) = numbered?;
+    let edges = Edges { nodes: nodes.count(), sources, targets, weights };
+    Ok((nodes, edges, more))
+}
+
+fn number_tree(run: &Run, table: Table, more: Vec<ArrayRef>) -> Result<(Nodes, Tree, Vec<u32>)> {
+    let (nodes, [leaves, more]) = Nodes::number(&run.ids.inner(), [table.chunks("node"), more])?;
+    let tree = read_tree(run, &table, &leaves, nodes.count())?;
+    Ok((nodes, tree, more))
+}
+
+async fn load_edges(run: &Run, forest: Option<Table>) -> Result<Table> {
+    match forest {
+        Some(forest) => Ok(forest),
+        None => run.load("edges").await,
+    }
+}
+
+/// Solves several cases in parallel, each with one value for each of `rows` rows, and streams them.
+async fn send_cases<T: Send + 'static>(
+    run: &Run,
+    (cases, rows): (usize, usize),
+    solve: impl Fn(&Run, usize) -> Result<Vec<T>> + Send + Sync + 'static,
+    column: impl Fn(&str, usize, Range<usize>, &[T]) -> Result<ArrayRef> + Send + Sync + 'static,
+) -> Result<()> {
+    // The first worker's memory was reserved with the input.
+    let more_workers =
+        (1..cases.min(rayon::current_num_threads())).take_while(|_| run.reserve(rows * 16).is_ok()).count();
+    let shared = Arc::new((solve, column, AtomicUsize::new(0)));
+    let worker = |_| {
+        let (shared, mut case, mut values, mut sent) = (Arc::clone(&shared), 0, Vec::new(), rows);
+        move |run: &Run| {
+            let (solve, column, next_case) = &*shared;
+            if sent == rows {
+                case = next_case.fetch_add(1, Relaxed);
+                if case >= cases || rows == 0 {
+                    return Ok(None);
+                }
+                values = Vec::new();
+                (values, sent) = (solve(run, case)?, 0);
+            }
+            let range = sent..rows.min(sent + 2 * BATCH_ROWS);
+            sent = range.end;
+            run.batch(range.len(), |name| column(name, case, range.clone(), &values[range.clone()])).map(Some)
+        }
+    };
+    run.send_from((0..=more_workers).map(worker).collect::<Vec<_>>()).await
+}
+
+enum Terrain {
+    Tree(Tree),
+    Passes(Passes),
+}
+
+struct Flooding {
+    terrain: Terrain,
+    scenarios: Nodes,
+    ceilings: Adjacency<Ceiling>,
+    /// The nodes that are asked for, if not all are.
+    at: Option<Vec<u32>>,
+    /// Their ids.
+    ids: ArrayRef,
+}
+
+impl Flooding {
+    fn new(run: &Run, graph: Table, ceilings: &Table, at: &Table) -> Result<Self> {
+        let (nodes, terrain, capped) = if run.has_input("dendrogram") {
+            number_tree(run, graph, ceilings.chunks("node"))
+                .map(|(nodes, tree, capped)| (nodes, Terrain::Tree(tree), capped))?
+        } else {
+            let (nodes, edges, capped) = number_edges(run, graph, ceilings.chunks("node"))?;
+            let uses_tree = run.options.is("method", "dendrogram");
+            (
+                nodes,
+                if uses_tree {
+                    Terrain::Tree(Tree::build(edges, run.cancel())?)
+                } else {
+                    Terrain::Passes(Passes::of(&edges))
+                },
+                capped,
+            )
+        };
+        let (scenarios, [of_row]) = Nodes::number(&run.labels.inner(), [ceilings.chunks("scenario")])?;
+        let heights = ceilings.values::<Float64Type>("ceiling", 0.0);
+        let rows = (0..capped.len())
+            .map(|row| (if of_row[row] == NONE { 0 } else { of_row[row] }, (capped[row], heights[row])));
+        let ceilings =
+            Adjacency::group(if run.has_column("ceilings", "scenario") { scenarios.count() } else { 1 }, rows);
+        let mut asked = nodes.find(at.chunks("node"))?;
+        asked.sort_unstable();
+        asked.dedup();
+        asked.retain(|&node| node != NONE);
+        let at = run.has_input("at").then_some(asked);
+        Ok(Self {
+            terrain,
+            scenarios,
+            ceilings,
+            ids: at.clone().map_or_else(|| Ok(Arc::clone(&nodes.ids)), |at| nodes.take(at))?,
+            at,
+        })
+    }
+
+    fn levels(&self, run: &Run, scenario: usize) -> Result<Vec<f64>> {
+        let ceilings = &self.ceilings[scenario as u32];
+        let levels = match (&self.terrain, &self.at) {
+            (Terrain::Tree(tree), Some(at)) if at.len() < tree.leaves / 64 + 64 => {
+                return Ok(tree.flood_at(ceilings, at));
+            }
+            (Terrain::Tree(tree), _) => tree.flood(ceilings),
+            (Terrain::Passes(passes), _) if run.options.is("method", "berge") => berge(passes, ceilings, run.cancel())?,
+            (Terrain::Passes(passes), _) => dijkstra(passes, ceilings, run.cancel())?,
+        };
+        Ok(self.at.as_ref().map(|at| at.iter().map(|&node| levels[node as usize]).collect()).unwrap_or(levels))
+    }
+}
+
+pub(super) async fn flood(run: Run, forest: Option<Table>) -> Result<()> {
+    let graph =
+        if run.has_input("dendrogram") { run.load("dendrogram").await? } else { load_edges(&run, forest).await? };
+    let (ceilings, at) = (run.load("ceilings").await?, run.load("at").await?);
+    let flooding = Arc::new(run.compute(move |run| Flooding::new(run, graph, &ceilings, &at)).await?);
+    let (shape, solver) = ((flooding.ceilings.nodes(), flooding.ids.len()), Arc::clone(&flooding));
+    let column = move |name: &str, scenario: usize, rows: Range<usize>, levels: &[f64]| match name {
+        "scenario" => flooding.scenarios.take(vec![scenario as u32; rows.len()]),
+        "node" => Ok(flooding.ids.slice(rows.start, rows.len())),
+        _ => {
+            let reached = NullBuffer::new(BooleanBuffer::collect_bool(levels.len(), |row| levels[row] < f64::INFINITY));
+            Ok(Arc::new(Float64Array::new(
+                levels.to_vec().into(),
+                Some(reached).filter(|reached| reached.null_count() > 0),
+            )) as ArrayRef)
+        }
+    };
+    send_cases(&run, shape, move |run, scenario| solver.levels(run, scenario), column).await
+}
+
+pub(super) async fn dendrogram(run: Run, forest: Option<Table>) -> Result<()> {
+    let table = load_edges(&run, forest).await?;
+    let build = move |run: &Run| {
+        let (nodes, edges, _) = number_edges(run, table, Vec::new())?;
+        Tree::build(edges, run.cancel())
+            .map(|tree| (nodes, if run.wants("size") { tree.sizes() } else { Vec::new() }, tree))
+    };
+    let (nodes, sizes, tree) = run.compute(build).await?;
+    run.send_rows(tree.parents.len(), move |column, rows| {
+        Ok(match column {
+            "id" => Arc::new(Int64Array::from_iter_values(rows.map(|index| index as i64))),
+            "parent" => Arc::new(
+                tree.parents[rows]
+                    .iter()
+                    .map(|&parent| (parent != NONE).then_some(i64::from(parent)))
+                    .collect::<Int64Array>(),
+            ),
+            "node" => nodes.take(rows.map(|index| if index < tree.leaves { index as u32 } else { NONE }).collect())?,
+            "diameter" => Arc::new(
+                rows.map(|index| Some(tree.diameters[index.checked_sub(tree.leaves)?])).collect::<Float64Array>(),
+            ),
+            _ => Arc::new(Int64Array::from_iter_values(sizes[rows].iter().map(|&size| size.into()))),
+        })
+    })
+    .await
+}
+
+pub(super) async fn clusters(run: Run) -> Result<()> {
+    let number = |height: &Value| if let Value::Number(height) = height { Some(height + 0.0) } else { None };
+    let mut heights: Vec<f64> = run.options.list("heights").unwrap_or_default().iter().filter_map(number).collect();
+    heights.sort_by(f64::total_cmp);
+    heights.dedup();
+    let table = run.load("dendrogram").await?;
+    let (nodes, smallest, tree) = run
+        .compute(|run| {
+            number_tree(run, table, Vec::new()).map(|(nodes, tree, _)| (nodes, tree.smallest_leaves(), tree))
+        })
+        .await?;
+    let (shape, cuts) = ((heights.len(), nodes.count()), heights.clone());
+    let column = move |name: &str, cut: usize, rows: Range<usize>, components: &[u32]| match name {
+        "height" => Ok(Arc::new(Float64Array::from_value(heights[cut], rows.len())) as ArrayRef),
+        "node" => Ok(nodes.ids.slice(rows.start, rows.len())),
+        _ => nodes.take(components.to_vec()),
+    };
+    send_cases(&run, shape, move |_, cut| Ok(tree.clusters(&smallest, cuts[cut])), column).await
+}

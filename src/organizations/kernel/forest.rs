@@ -1,0 +1,295 @@
+//! Organizations under change, each held together by a spanning tree.
+//!
+//! Removing an edge outside the trees is O(1). A merge renames the smaller side. What happens when a tree is cut is
+//! in `split.rs`.
+
+use foldhash::HashMap;
+
+use super::split::Search;
+use super::{Change, Event, EventKind, Order};
+use crate::graph::{NONE, prefetch};
+
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Link {
+    pub to: u32,
+    pub in_tree: bool,
+}
+
+#[derive(Debug, Clone)]
+pub(super) struct Node {
+    /// One for each distinct neighbour, whatever its label.
+    pub links: Vec<Link>,
+    pub label: u32,
+    /// Its organization's place in `groups`.
+    pub group: u32,
+    pub mark: u64,
+    is_present: bool,
+}
+
+const ABSENT: Node = Node { links: Vec::new(), label: NONE, group: NONE, mark: 0, is_present: false };
+
+#[derive(Debug, Clone, Copy, Default)]
+struct Edge {
+    /// Where it stands among the links of its lower and of its higher end.
+    positions: [u32; 2],
+    copies: u32,
+}
+
+/// An organization. Nodes point at a place and not an id, so that ids can change hands at no cost.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Group {
+    pub id: i64,
+    /// Zero for a free place.
+    pub size: usize,
+    pub label: u32,
+}
+
+/// Why a change does not apply. The forest is then as it was.
+#[derive(Debug, Clone, Copy)]
+pub enum Misfit<N> {
+    NodeExists(N),
+    NoNode(N),
+    NoEdge(N, N),
+}
+
+impl<N> Misfit<N> {
+    pub fn describe(self, name: impl Fn(N) -> String) -> String {
+        match self {
+            Self::NodeExists(node) => format!("the node {} is added, but is there already", name(node)),
+            Self::NoNode(node) => format!("there is no node {}", name(node)),
+            Self::NoEdge(a, b) => format!("there is no edge between {} and {}", name(a), name(b)),
+        }
+    }
+}
+
+#[derive(Default)]
+pub struct Forest {
+    pub(super) nodes: Vec<Node>,
+    edges: HashMap<[u32; 2], Edge>,
+    pub(super) groups: Vec<Group>,
+    free_groups: Vec<u32>,
+    /// The nodes added since the last `clear`, which so costs no more than they did.
+    added: Vec<u32>,
+    /// The highest id given out so far.
+    pub last_id: i64,
+    /// Those of the latest change.
+    pub events: Vec<Event<u32>>,
+    pub(super) search: Search,
+}
+
+fn key(a: u32, b: u32) -> [u32; 2] {
+    [a.min(b), a.max(b)]
+}
+
+impl Forest {
+    pub const BYTES_PER_NODE: usize = size_of::<Node>() + size_of::<Group>() + 32;
+    pub const BYTES_PER_EDGE: usize = 80;
+
+    pub fn edge_capacity(&self) -> usize {
+        self.edges.capacity()
+    }
+
+    pub fn label(&self, node: u32) -> u32 {
+        self.nodes[node as usize].label
+    }
+
+    /// Each distinct edge with its number of copies.
+    pub fn edges(&self) -> impl Iterator<Item = ([u32; 2], u32)> + Clone {
+        self.edges.iter().map(|(&ends, edge)| (ends, edge.copies))
+    }
+
+    pub fn present_nodes(&self) -> impl Iterator<Item = u32> {
+        (0..).zip(&self.nodes).filter(|(_, node)| node.is_present).map(|(index, _)| index)
+    }
+
+    /// The id, label and size of a node's organization.
+    pub fn organization(&self, node: u32) -> Option<(i64, u32, usize)> {
+        let group = self.groups.get(self.nodes.get(node as usize)?.group as usize)?;
+        Some((group.id, group.label, group.size))
+    }
+
+    /// Gives a node's organization the id that it had in an earlier run.
+    pub fn rename(&mut self, node: u32, id: i64) {
+        if let Some(group) = self.groups.get_mut(self.nodes[node as usize].group as usize) {
+            group.id = id;
+        }
+    }
+
+    /// Starts to fetch what two later changes will touch: the nodes of the further, and their links for the nearer.
+    pub fn prefetch(&self, nearer: [u32; 2], further: [u32; 2]) {
+        further.into_iter().for_each(|node| prefetch(&self.nodes, node as usize));
+        nearer.into_iter().filter_map(|node| self.nodes.get(node as usize)).for_each(|node| prefetch(&node.links, 0));
+    }
+
+    fn require(&self, node: u32) -> Result<(), Misfit<u32>> {
+        if self.nodes.get(node as usize).is_some_and(|node| node.is_present) {
+            Ok(())
+        } else {
+            Err(Misfit::NoNode(node))
+        }
+    }
+
+    pub fn apply(&mut self, change: Change<u32, u32>, order: Order) -> Result<(), Misfit<u32>> {
+        self.events.clear();
+        match change {
+            Change::AddNode(node, _) if self.require(node).is_ok() => return Err(Misfit::NodeExists(node)),
+            Change::AddNode(node, label) => {
+                self.nodes.resize(self.nodes.len().max(node as usize + 1), ABSENT);
+                self.nodes[node as usize].is_present = true;
+                if self.added.len() > 2 * self.nodes.len() {
+                    self.added = self.present_nodes().collect();
+                }
+                self.added.push(node);
+                self.join(node, label);
+            }
+            Change::RemoveNode(node) => {
+                self.require(node)?;
+                self.leave(node, order);
+                self.edges.remove(&[node, node]);
+                while let Some(link) = self.nodes[node as usize].links.last() {
+                    self.unlink(node, link.to);
+                }
+                self.nodes[node as usize] = ABSENT;
+            }
+            Change::SetLabel(node, label) => {
+                self.require(node)?;
+                if self.nodes[node as usize].label != label.unwrap_or(NONE) {
+                    self.leave(node, order);
+                    self.join(node, label);
+                }
+            }
+            Change::AddEdge(a, b) => self.require(a).and(self.require(b)).map(|()| self.add_edge(a, b))?,
+            Change::RemoveEdge(a, b) => {
+                let edge = self.edges.get_mut(&key(a, b)).ok_or(Misfit::NoEdge(a, b))?;
+                edge.copies -= 1;
+                if edge.copies == 0 && self.unlink(a, b) {
+                    self.split(self.nodes[a as usize].group, &[a, b], order);
+                }
+            }
+            Change::Clear => self.clear(),
+        }
+        Ok(())
+    }
+
+    fn clear(&mut self) {
+        self.groups.retain(|group| group.size > 0);
+        self.groups.sort_unstable_by_key(|group| group.id);
+        (0..self.groups.len() as u32).for_each(|group| self.dissolve(group));
+        self.added.drain(..).for_each(|node| self.nodes[node as usize] = ABSENT);
+        (self.groups, self.free_groups, self.edges) = Default::default();
+    }
+
+    pub(super) fn report(&mut self, kind: EventKind, group: u32, other: Option<i64>) {
+        let Group { id, size, label } = self.groups[group as usize];
+        self.events.push(Event { kind, organization: id, other, label, size });
+    }
+
+    /// With no id yet.
+    pub(super) fn new_group(&mut self, label: u32, size: usize) -> u32 {
+        let place = self.free_groups.pop().unwrap_or(self.groups.len() as u32);
+        let group = Group { id: 0, size, label };
+        match self.groups.get_mut(place as usize) {
+            Some(free) => *free = group,
+            None => self.groups.push(group),
+        }
+        place
+    }
+
+    pub(super) fn create(&mut self, group: u32) {
+        self.last_id += 1;
+        self.groups[group as usize].id = self.last_id;
+        self.report(EventKind::Created, group, None);
+    }
+
+    fn dissolve(&mut self, group: u32) {
+        self.groups[group as usize].size = 0;
+        self.free_groups.push(group);
+        self.report(EventKind::Removed, group, None);
+    }
+
+    /// Marks the end of an edge that is at `node`.
+    pub(super) fn set_in_tree(&mut self, node: u32, neighbour: u32, in_tree: bool) {
+        let position = self.edges[&key(node, neighbour)].positions[usize::from(node > neighbour)];
+        self.nodes[node as usize].links[position as usize].in_tree = in_tree;
+    }
+
+    fn add_edge(&mut self, a: u32, b: u32) {
+        let ends = key(a, b);
+        let edge = self.edges.entry(ends).or_default();
+        edge.copies += 1;
+        if edge.copies > 1 || a == b {
+            return;
+        }
+        edge.positions = ends.map(|end| self.nodes[end as usize].links.len() as u32);
+        let [first, second] = [a, b].map(|end| (self.nodes[end as usize].label, self.nodes[end as usize].group));
+        let in_tree = first.0 == second.0 && first.1 != second.1;
+        if in_tree {
+            self.merge(&mut [(first.1, a), (second.1, b)], 0);
+        }
+        self.nodes[a as usize].links.push(Link { to: b, in_tree });
+        self.nodes[b as usize].links.push(Link { to: a, in_tree });
+    }
+
+    /// Removes all copies of an edge, and tells whether it was in a tree.
+    fn unlink(&mut self, a: u32, b: u32) -> bool {
+        let Some(edge) = self.edges.remove(&key(a, b)).filter(|_| a != b) else { return false };
+        let mut was_in_tree = false;
+        for (end, position) in key(a, b).into_iter().zip(edge.positions) {
+            let links = &mut self.nodes[end as usize].links;
+            was_in_tree = links.swap_remove(position as usize).in_tree;
+            if let Some(moved) = links.get(position as usize)
+                && let Some(edge) = self.edges.get_mut(&key(end, moved.to))
+            {
+                edge.positions[usize::from(end > moved.to)] = position;
+            }
+        }
+        was_in_tree
+    }
+
+    /// Merges distinct groups, each given with one of its members, and `joining` further nodes. Returns the survivor.
+    fn merge(&mut self, groups: &mut [(u32, u32)], joining: usize) -> u32 {
+        groups.sort_unstable_by_key(|&(group, _)| self.groups[group as usize].id);
+        let sizes = groups.iter().map(|&(group, _)| (self.groups[group as usize].size, group));
+        let survivor = sizes.clone().rev().max_by_key(|&(size, _)| size).map_or(NONE, |(_, group)| group);
+        let total: usize = sizes.map(|(size, _)| size).sum();
+        self.groups[survivor as usize].size = total + joining;
+        for &(group, member) in groups.iter().filter(|&&(group, _)| group != survivor) {
+            self.for_each_in_tree(member, |_, node| node.group = survivor);
+            self.report(EventKind::Merged, survivor, Some(self.groups[group as usize].id));
+            self.dissolve(group);
+        }
+        survivor
+    }
+
+    /// For a node that is in no organization.
+    fn join(&mut self, node: u32, label: Option<u32>) {
+        let Some(label) = label else { return };
+        let alike = self.nodes[node as usize].links.iter().filter(|link| self.nodes[link.to as usize].label == label);
+        let mut groups: Vec<(u32, u32)> = alike.map(|link| (self.nodes[link.to as usize].group, link.to)).collect();
+        groups.sort_unstable();
+        groups.dedup_by_key(|&mut (group, _)| group);
+        let group = if groups.is_empty() { self.new_group(label, 1) } else { self.merge(&mut groups, 1) };
+        if groups.is_empty() {
+            self.create(group);
+        }
+        (self.nodes[node as usize].label, self.nodes[node as usize].group) = (label, group);
+        for (_, neighbour) in groups {
+            self.set_in_tree(node, neighbour, true);
+            self.set_in_tree(neighbour, node, true);
+        }
+    }
+
+    /// Takes a node out of its organization, and leaves it its edges.
+    fn leave(&mut self, node: u32, order: Order) {
+        let leaving = &mut self.nodes[node as usize];
+        let group = std::mem::replace(&mut leaving.group, NONE);
+        if std::mem::replace(&mut leaving.label, NONE) == NONE {
+            return;
+        }
+        let branches: Vec<u32> =
+            leaving.links.iter_mut().filter_map(|link| std::mem::take(&mut link.in_tree).then_some(link.to)).collect();
+        branches.iter().for_each(|&neighbour| self.set_in_tree(neighbour, node, false));
+        self.groups[group as usize].size -= 1;
+        if branches.is_empty() { self.dissolve(group) } else { self.split(group, &branches, order) }
+    }
+}

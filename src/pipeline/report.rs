@@ -1,0 +1,132 @@
+//! A run as one HTML page, which loads nothing and runs no script.
+
+use std::fmt::Write;
+
+use datafusion::arrow::array::RecordBatch;
+
+use super::outcome::{Outcome, Status};
+use crate::display::cells;
+use crate::error::{Error, Result, counted};
+use crate::picture::{Diagram, Direction, Figure, cut_note, escaped};
+
+const HEAD: &str = r#"<!DOCTYPE html>
+<html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">"#;
+const ARROW_HEAD: &str = r#"<svg class="unseen"><marker id="head" viewBox="0 0 10 8" refX="10" refY="4"
+markerWidth="8" markerHeight="7" orient="auto"><path d="M0 0L10 4 0 8z"/></marker></svg>"#;
+
+const MAX_ROWS: usize = 200;
+const MAX_STEPS_DRAWN: usize = 60;
+
+/// The status in words, and the class of its box.
+fn status(outcome: &Outcome) -> (String, &'static str) {
+    match outcome.status {
+        Status::Ran | Status::Skipped => {
+            let class = if outcome.warnings.is_empty() { "box" } else { "box warned" };
+            (format!("{} in {:.2} s", counted(outcome.rows.unwrap_or(0), "row"), outcome.seconds), class)
+        }
+        Status::Failed => ("failed".to_string(), "box failed"),
+        Status::NotRun => ("not run".to_string(), "box idle"),
+    }
+}
+
+fn graph_of_steps(all: &[Outcome]) -> Figure {
+    let outcomes = &all[..all.len().min(MAX_STEPS_DRAWN)];
+    let (mut diagram, mut names) = (Diagram::new(Direction::TopToBottom), Vec::new());
+    for outcome in outcomes {
+        for source in &outcome.needs {
+            if !names.contains(&source) {
+                names.push(source);
+                diagram.add_box(source, vec!["source".to_string()], "box tinted");
+            }
+        }
+        let ((words, class), checks) = (status(outcome), &outcome.checks);
+        let passed = checks.iter().filter(|(_, offenders)| offenders.is_none()).count();
+        let mut lines = vec![outcome.kind.to_string(), words];
+        lines.extend((!checks.is_empty()).then(|| format!("{passed} of {} passed", counted(checks.len(), "check"))));
+        lines.extend((!outcome.warnings.is_empty()).then(|| counted(outcome.warnings.len(), "warning")));
+        diagram.add_box(&outcome.name, lines, class);
+        for from in (0..names.len()).filter(|&from| outcome.needs.contains(names[from])) {
+            diagram.add_arrow(from, names.len(), "");
+        }
+        names.push(&outcome.name);
+    }
+    Figure { title: "Steps".to_string(), caption: cut_note(outcomes.len(), all.len(), "steps"), svg: diagram.finish() }
+}
+
+struct Page(String);
+
+impl Page {
+    fn text(&mut self, tag: &str, class: &str, text: &str) {
+        writeln!(self.0, r#"<{tag} class="{class}">{}</{tag}>"#, escaped(text)).ok();
+    }
+
+    fn figure(&mut self, figure: &Figure) {
+        self.0 += "<figure>";
+        self.text("h3", "", &figure.title);
+        write!(self.0, r#"<div class="scroll">{}</div>"#, figure.svg).ok();
+        self.text("figcaption", "faint", figure.caption.trim());
+        self.0 += "</figure>";
+    }
+
+    /// `all` is the number of rows that these are the first of.
+    fn table(&mut self, rows: &RecordBatch, all: usize) -> Result<()> {
+        let rows = rows.slice(0, rows.num_rows().min(MAX_ROWS));
+        let columns = rows.columns().iter().map(|column| cells(column)).collect::<Result<Vec<_>>>()?;
+        let fields = rows.schema_ref().fields();
+        let class = |column: usize| if fields[column].data_type().is_numeric() { "number" } else { "" };
+        self.0 += r#"<div class="scroll"><table><tr>"#;
+        fields.iter().enumerate().for_each(|(column, field)| self.text("th", class(column), field.name()));
+        for row in 0..rows.num_rows() {
+            self.0 += "</tr><tr>";
+            columns.iter().enumerate().for_each(|(column, cells)| self.text("td", class(column), &cells[row]));
+        }
+        self.0 += "</tr></table></div>";
+        self.text("p", "faint", cut_note(rows.num_rows(), all, "rows").trim());
+        Ok(())
+    }
+
+    fn step(&mut self, outcome: &Outcome) -> Result<()> {
+        self.0 += "<section>";
+        self.text("h2", "", &outcome.name);
+        let mut facts = vec![outcome.kind.to_string(), status(outcome).0];
+        for call in &outcome.calls {
+            facts.push(format!("{} engine", call.engine));
+            facts.extend((call.rounds > 0).then(|| counted(call.rounds, "round")));
+            facts.extend(call.seed.map(|seed| format!("seed {seed}")));
+        }
+        facts.extend(
+            outcome.output.iter().filter(|_| outcome.status == Status::Ran).map(|to| format!("written to {to}")),
+        );
+        self.text("p", "faint", &facts.join(" · "));
+        outcome.warnings.iter().for_each(|warning| self.text("p", "notice warned", warning));
+        for (check, offenders) in &outcome.checks {
+            let (class, verdict) = if offenders.is_some() { ("notice failed", "failed") } else { ("notice", "passed") };
+            self.text("p", class, &format!("Check {verdict}: {check}"));
+            offenders.iter().try_for_each(|rows| self.table(rows, 0))?;
+        }
+        outcome.shown.iter().try_for_each(|rows| self.table(rows, outcome.rows.unwrap_or(0)))?;
+        outcome.figures.iter().for_each(|figure| self.figure(figure));
+        self.0 += "</section>";
+        Ok(())
+    }
+}
+
+/// `warnings` are those from planning, which belong to no step.
+pub(crate) fn report(title: &str, outcomes: &[Outcome], warnings: &[String], fault: Option<&Error>) -> Result<String> {
+    let style = include_str!("report.css");
+    let mut page =
+        Page(format!("{HEAD}\n<title>{}</title>\n<style>{style}</style>\n<body>{ARROW_HEAD}", escaped(title)));
+    page.text("h1", "", title);
+    let seconds: f64 = outcomes.iter().map(|outcome| outcome.seconds).sum();
+    match fault {
+        Some(fault) => page.text("p", "notice failed", &format!("The run failed. {fault}")),
+        None => page.text("p", "faint", &format!("{} ran in {seconds:.2} s.", counted(outcomes.len(), "step"))),
+    }
+    warnings.iter().for_each(|warning| page.text("p", "notice warned", warning));
+    if !outcomes.is_empty() {
+        page.figure(&graph_of_steps(outcomes));
+    }
+    outcomes.iter().try_for_each(|outcome| page.step(outcome))?;
+    Ok(page.0 + "</body></html>\n")
+}

@@ -1,0 +1,54 @@
+//! Walks over dense indices.
+
+mod choice;
+mod draws;
+mod exit_list;
+mod hub;
+mod network;
+mod troop;
+
+pub(super) use choice::{Hubs, choose};
+pub(super) use draws::Draws;
+pub(super) use exit_list::{Exit, ExitList, PackedExits};
+pub(super) use network::{EdgeTable, Network};
+pub(super) use troop::{BYTES_PER_WALKER, Troop, Wanted};
+
+/// So that no sum of weights overflows.
+pub(super) const MAX_WEIGHT: f64 = 1e290;
+
+/// The first and last turn of an edge that always exists.
+pub(super) const ALWAYS: [i64; 2] = [i64::MIN, i64::MAX];
+
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Rules {
+    pub seed: i64,
+    pub memory: usize,
+    pub remembers_edges: bool,
+}
+
+/// The ways out of one node: its edges with a weight above zero that lead to no tabu node.
+///
+/// They stand in a canonical order, so that a draw means the same edge whatever the order of rows: by the far end's
+/// id, then by the edge's first end, weight, direction, first and last turn.
+pub(super) trait Exits {
+    fn count(&self) -> usize;
+    /// An exit and its far end, with chances in proportion to the weights of all exits.
+    fn propose(&self, draw: u64) -> (usize, u32);
+    fn target(&self, exit: usize) -> u32;
+    fn edge(&self, exit: usize) -> u32;
+    fn weight(&self, exit: usize) -> f64;
+    /// The first and last turn.
+    fn span(&self, exit: usize) -> [i64; 2];
+
+    #[inline]
+    fn exists(&self, exit: usize, turn: i64) -> bool {
+        let [from, until] = self.span(exit);
+        from <= turn && turn <= until
+    }
+
+    /// What a walker keeps in its memory of this exit.
+    #[inline]
+    fn key(&self, exit: usize, rules: Rules) -> u32 {
+        if rules.remembers_edges { self.edge(exit) } else { self.target(exit) }
+    }
+}

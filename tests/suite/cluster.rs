@@ -1,0 +1,133 @@
+//! A scheduler and executors as real processes, on loopback.
+
+use std::fs::File;
+use std::process::{Child, Stdio};
+use std::time::{Duration, Instant};
+
+use crate::memory::workloads;
+use crate::s3_server::S3;
+use crate::support::*;
+
+struct Cluster {
+    lab: Lab,
+    address: String,
+    /// The scheduler, and then the executors.
+    processes: Vec<Child>,
+}
+
+impl Cluster {
+    fn start(lab: Lab, executors: usize) -> Self {
+        let mut cluster = Self { lab, address: String::new(), processes: Vec::new() };
+        cluster.spawn(&["scheduler", "--port=0"], "listens at");
+        cluster.address = cluster.log(0).split("listens at ").nth(1).unwrap().lines().next().unwrap().to_string();
+        for _ in 0..executors {
+            let scheduler = format!("--scheduler={}", cluster.address);
+            cluster.spawn(
+                &["executor", &scheduler, "--port=0", "--threads=1", "--work-dir=local"],
+                "registration succeed",
+            );
+        }
+        cluster
+    }
+
+    fn spawn(&mut self, arguments: &[&str], when_ready: &str) {
+        let number = self.processes.len();
+        let log = File::create(self.lab.path(&format!("{number}.log"))).unwrap();
+        let mut command = self.lab.command(arguments);
+        self.processes.push(command.env("ARROWROOT_LOG", "ballista_executor=info").stderr(log).spawn().unwrap());
+        wait_until(when_ready, || self.log(number).contains(when_ready));
+    }
+
+    fn log(&self, process: usize) -> String {
+        self.lab.read(&format!("{process}.log"))
+    }
+
+    fn tasks(&self) -> Vec<usize> {
+        (1..self.processes.len()).map(|executor| self.log(executor).matches("Finished task").count()).collect()
+    }
+
+    fn sql(&self, sql: &str, work_dir: &str) -> std::process::Command {
+        self.lab.command(&[
+            "sql",
+            sql,
+            "--format=csv",
+            "--threads=2",
+            "--cluster",
+            &self.address,
+            "--work-dir",
+            work_dir,
+        ])
+    }
+
+    fn assert_as_local(&self, sql: &str, work_dir: &str) {
+        let before: usize = self.tasks().iter().sum();
+        let found = Finished::of(&mut self.sql(sql, work_dir)).ok().stdout;
+        assert_rows(rows(&found).split_off(1), self.lab.sql(sql), sql);
+        wait_until("the executors report work", || self.tasks().iter().sum::<usize>() > before);
+    }
+}
+
+impl Drop for Cluster {
+    fn drop(&mut self) {
+        for process in &mut self.processes {
+            process.kill().and_then(|()| process.wait()).ok();
+        }
+    }
+}
+
+#[test]
+fn executors_run_all_four_algorithms() {
+    let cluster = Cluster::start(Lab::new(), 2);
+    for sql in workloads(300) {
+        // With no aggregation around the function, only its rounds can have gone to the executors.
+        cluster.assert_as_local(&format!("SELECT * {}", &sql[sql.find("FROM").unwrap()..]), "work");
+    }
+    assert!(cluster.tasks().iter().all(|&tasks| tasks > 0), "{:?}", cluster.tasks());
+    assert_eq!(cluster.lab.files("work"), [""; 0]);
+}
+
+#[test]
+fn pipelines_and_sql_run_unchanged_with_checkpoints_on_s3() {
+    let s3 = S3::start(true);
+    let (cluster, work) = (Cluster::start(s3.lab(), 2), "s3://bucket/work/");
+    let lab = &cluster.lab;
+    lab.run_line("init .").ok();
+    lab.save("SELECT * FROM 'sample_data/holdings.csv'", "s3://bucket/h.parquet").ok();
+    cluster.assert_as_local("SELECT owned, sum(share) FROM 's3://bucket/h.parquet' GROUP BY owned", work);
+    cluster.assert_as_local("SELECT count(*) FROM 'sample_data/holdings.csv'", work);
+    let unmatched = "SELECT a.value, b.value FROM range(9) a LEFT JOIN (SELECT * FROM range(4) UNION ALL SELECT * FROM range(7)) b ON a.value < b.value";
+    assert_rows(
+        rows(&Finished::of(&mut cluster.sql(unmatched, work)).ok().stdout).split_off(1),
+        lab.sql(unmatched),
+        "",
+    );
+    let line = "run pipelines/sanctions.yaml --force";
+    let on_cluster = lab.run_line(&format!("{line} --threads 2 --cluster {} --work-dir {work}", cluster.address)).ok();
+    assert_eq!(on_cluster.stdout, lab.run_line(line).ok().stdout);
+    assert_eq!(s3.disk.files("bucket/work"), [""; 0]);
+}
+
+#[test]
+fn a_lost_executor_gives_the_right_rows_or_a_clear_error() {
+    let (mut cluster, sql) = (Cluster::start(Lab::new(), 2), &workloads(3000)[1]);
+    let mut client = cluster.sql(sql, "work").stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    wait_until("both executors work", || cluster.tasks().iter().all(|&tasks| tasks > 1));
+    cluster.processes[1].kill().unwrap();
+    wait_until("the client ends", || client.try_wait().unwrap().is_some());
+    let output = client.wait_with_output().unwrap();
+    match output.status.code() {
+        Some(0) => assert_eq!(rows(&String::from_utf8_lossy(&output.stdout)).split_off(1), cluster.lab.sql(sql)),
+        _ => assert_holds(&String::from_utf8_lossy(&output.stderr), &["the cluster at", "run again"]),
+    }
+    assert_eq!(cluster.lab.files("work"), [""; 0]);
+}
+
+#[test]
+fn with_no_executor_or_no_scheduler_it_fails_soon() {
+    let mut cluster = Cluster::start(Lab::new(), 0);
+    Finished::of(&mut cluster.sql("SELECT 1", "work")).fails(&["has no executor", "arrowroot executor"]);
+    cluster.processes[0].kill().and_then(|()| cluster.processes[0].wait()).unwrap();
+    let started = Instant::now();
+    Finished::of(&mut cluster.sql("SELECT 1", "work")).fails(&["no scheduler answers", &cluster.address]);
+    assert!(started.elapsed() < Duration::from_secs(15));
+}

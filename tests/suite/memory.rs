@@ -1,0 +1,57 @@
+//! `--memory-limit` and the work folder.
+
+use std::process::Stdio;
+
+use crate::support::*;
+
+/// One query for each algorithm, with a result of one row, on about so many input rows.
+pub fn workloads(size: usize) -> [String; 4] {
+    let edges = format!(
+        "(SELECT value % {nodes} AS src, value * value % {nodes} + value % 3 AS dst, value * 31 % 97 AS weight FROM range({size}))",
+        nodes = size / 5 + 1
+    );
+    let holdings = format!(
+        "(SELECT value - value % 4 + (value + 1) % 3 AS owner, value AS owned, 0.5 AS share FROM range({size}))"
+    );
+    [
+        format!("SELECT count(*), sum(share * depth) FROM ownership({holdings})"),
+        format!("SELECT count(*), sum(component) FROM connected_components({edges})"),
+        format!("SELECT count(level), sum(level) FROM flood({edges}, (SELECT 1 AS node, 5 AS ceiling))"),
+        format!("SELECT count(*), sum(node * passes) FROM random_walk({edges}, turns => 3, memory => 1, seed => 1)"),
+    ]
+}
+
+#[test]
+fn auto_falls_back_on_rounds_with_the_same_rows() {
+    let lab = Lab::new();
+    for sql in workloads(300_000) {
+        lab.write("p.yaml", format!("steps: [{{ name: job, sql: \"{sql}\", write: job.csv }}]"));
+        lab.run_line("run p.yaml --threads 2 --memory-limit 20MB --work-dir work --summary summary.json").ok();
+        assert_eq!(rows(&lab.read("job.csv")).split_off(1), lab.sql(&sql), "{sql}");
+        assert_eq!(lab.files("work"), [""; 0]);
+        // The kernel of connected_components holds only the nodes, which fit.
+        if !sql.contains("connected_components") {
+            assert_holds(&lab.read("summary.json"), &["\"engine\": \"relational\""]);
+        }
+    }
+}
+
+#[test]
+fn a_kernel_that_does_not_fit_says_so() {
+    let lab = Lab::new();
+    for sql in workloads(300_000) {
+        lab.run(&["sql", &sql, "--engine=memory", "--memory-limit=1MB"]).fails(&["memory", "--memory-limit"]);
+    }
+}
+
+#[test]
+fn ctrl_c_leaves_no_checkpoint() {
+    let lab = Lab::new();
+    let sql = &workloads(3_000_000_000)[1];
+    let mut command = lab.command(&["sql", sql, "--engine=relational", "--memory-limit=20MB", "--work-dir=work"]);
+    let mut child = command.stderr(Stdio::null()).spawn().unwrap();
+    wait_until("a checkpoint is begun", || !lab.files("work").is_empty());
+    interrupt(&child);
+    assert_eq!(child.wait().unwrap().code(), Some(130));
+    assert_eq!(lab.path("work").read_dir().unwrap().count(), 0);
+}

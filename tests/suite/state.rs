@@ -1,0 +1,100 @@
+//! The tracker's state between runs.
+
+use std::process::Stdio;
+
+use crate::s3_server::S3;
+use crate::support::*;
+use crate::tracker::{HEADER, random_log};
+
+fn events_sql(state: &str) -> String {
+    format!("SELECT * FROM organization_events('log.csv', state => '{state}')")
+}
+
+fn feed(lab: &Lab, log: &[Vec<String>], state: &str) -> Rows {
+    lab.write_rows("log.csv", HEADER, log.to_vec());
+    lab.sql(&events_sql(state))
+}
+
+#[test]
+fn a_log_in_three_runs_gives_what_one_run_does() {
+    let ([log, events, members], s3) = (random_log(2, 600), S3::start(true));
+    for state in ["state", "s3://bucket/state/"] {
+        let lab = s3.lab();
+        feed(&lab, &log[..200], state);
+        feed(&lab, &log[150..400], state);
+        assert_eq!(feed(&lab, &log[400..], state), events);
+        assert_eq!(feed(&lab, &log, state), events);
+        assert_eq!(feed(&lab, &[], state), events);
+        let found = lab.sql(&format!("SELECT * FROM organization_members('log.csv', state => '{state}')"));
+        assert_rows(found, members.clone(), state);
+    }
+}
+
+#[test]
+fn a_run_that_dies_at_any_request_loses_and_repeats_nothing() {
+    let ([log, events, _], s3) = (random_log(3, 120), S3::start(true));
+    let lab = s3.lab();
+    for allowed in 0.. {
+        let state = format!("s3://bucket/{allowed}/");
+        feed(&lab, &log[..60], &state);
+        lab.write_rows("log.csv", HEADER, log.clone());
+        s3.fail_after(allowed);
+        let has_finished = lab.try_sql(&events_sql(&state)).code == Some(0);
+        s3.set_gate(|_| None);
+        assert_eq!(feed(&lab, &log, &state), events, "after {allowed} requests");
+        if has_finished {
+            break;
+        }
+    }
+}
+
+#[test]
+fn of_runs_at_once_only_one_commits() {
+    let ([log, events, _], lab) = (random_log(4, 600), Lab::new());
+    lab.write_rows("log.csv", HEADER, log.clone());
+    let start = |_| lab.command(&["sql", &events_sql("state")]).stdout(Stdio::null()).stderr(Stdio::piped()).spawn();
+    for child in (0..6).map(start).collect::<Vec<_>>() {
+        let output = child.unwrap().wait_with_output().unwrap();
+        if !output.status.success() {
+            assert_holds(&String::from_utf8_lossy(&output.stderr), &["another run committed"]);
+        }
+    }
+    assert_eq!(lab.files("state").len(), 4);
+    assert_eq!(feed(&lab, &log, "state"), events);
+}
+
+#[test]
+fn damaged_or_newer_state_is_refused_and_left_alone() {
+    let ([log, ..], lab) = (random_log(5, 90), Lab::new());
+    feed(&lab, &log[..30], "state");
+    feed(&lab, &log[..60], "state");
+    lab.write_rows("log.csv", HEADER, log);
+    let files = lab.files("state");
+    let refuses = |name: &str, change: &dyn Fn(&[u8]) -> Vec<u8>, words: &[&str]| {
+        let name = format!("state/{name}");
+        let whole = std::fs::read(lab.path(&name)).unwrap();
+        lab.write(&name, change(&whole));
+        lab.try_sql(&events_sql("state")).fails(words);
+        assert_eq!((lab.files("state"), std::fs::read(lab.path(&name)).unwrap()), (files.clone(), change(&whole)));
+        lab.write(&name, whole);
+    };
+    for name in &files {
+        refuses(name, &|bytes| bytes[..bytes.len() / 2].to_vec(), &["damaged", name]);
+    }
+    let edit =
+        |old: &'static str, new| move |bytes: &[u8]| String::from_utf8_lossy(bytes).replace(old, new).into_bytes();
+    refuses("commit-00000002.json", &edit("\"last_seq\": 60", "\"last_seq\": 61"), &["damaged"]);
+    refuses("commit-00000002.json", &edit("\"version\": 1", "\"version\": 2"), &["newer arrowroot"]);
+}
+
+#[test]
+fn state_of_version_1_opens_and_goes_on() {
+    let (lab, stored) = (Lab::new(), std::path::Path::new(ROOT).join("tests/formats/organization-state-1"));
+    for name in files_below(&stored) {
+        lab.write(&format!("state/{name}"), std::fs::read(stored.join(&name)).unwrap());
+    }
+    let events = feed(&lab, &rows("6,remove_edge,b,a,; 7,add_edge,b,c,; 8,remove_edge,a,b,"), "state");
+    let expected = "1,1,created,1,,red,1; 2,1,created,2,,red,1; 3,1,merged,1,2,red,2; 3,2,removed,2,,red,0;
+        8,1,created,3,,red,1; 8,2,split,1,3,red,1";
+    assert_eq!(events, rows(expected));
+}

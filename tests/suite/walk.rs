@@ -1,0 +1,203 @@
+//! Random walks: every step is legal, the chances are exact, and the counts follow from the steps.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use arrowroot::Engine::{Memory, Relational};
+use arrowroot::walk::{Behaviour, Move, Remember, Walk, WalkSettings, Walker};
+
+use crate::support::*;
+
+#[derive(Clone, Copy)]
+struct Edge {
+    ends: [usize; 2],
+    weight: u32,
+    is_directed: bool,
+    turns: [usize; 2],
+}
+
+const NODES: usize = 50;
+const TABU: usize = 3;
+
+/// Node 0 is a hub. No two edges join the same nodes, so a step tells its edge.
+fn random_edges(seed: u64) -> Vec<Edge> {
+    let mut random = fastrand::Rng::with_seed(seed);
+    let mut pairs: BTreeSet<[usize; 2]> = (0..NODES - 5).map(|node| [0, node]).collect();
+    pairs.extend((0..60).map(|_| [random.usize(..NODES), random.usize(..NODES)]).map(|[a, b]| [a.min(b), a.max(b)]));
+    let edge = |ends| Edge {
+        ends,
+        weight: [0, 1, 2, 5, 900][random.usize(..5)],
+        is_directed: random.u8(..4) == 0,
+        turns: if random.bool() { [0, 99] } else { [random.usize(..15), random.usize(10..30)] },
+    };
+    pairs.into_iter().map(edge).collect()
+}
+
+fn save(lab: &Lab, edges: &[Edge]) -> String {
+    let row = |e: &Edge| row![e.ends[0], e.ends[1], e.weight, e.is_directed, e.turns[0], e.turns[1]];
+    lab.write_rows("edges.csv", "src,dst,weight,directed,from_turn,until_turn", edges.iter().map(row))
+}
+
+/// The walker, the turn, from, to, and 1 for a jump.
+fn steps(call: &str) -> Vec<[usize; 5]> {
+    let sql =
+        format!("SELECT walker, turn, src, dst, jumped::INT FROM {call}, output => 'steps') ORDER BY turn, walker");
+    query(Memory, &sql).iter().map(|row| std::array::from_fn(|cell| row[cell].parse().unwrap())).collect()
+}
+
+#[test]
+fn steps_are_legal_and_every_output_follows_from_them() {
+    let lab = Lab::new();
+    for (seed, memory, remember) in [(1, 0, "nodes"), (2, 3, "nodes"), (3, 4, "edges")] {
+        let edges = random_edges(seed);
+        let call = format!(
+            "random_walk({}, nodes => (SELECT value AS node FROM range({NODES})), tabu => (SELECT {TABU} AS node), \
+             walkers => 70, turns => 25, seed => {seed}, memory => {memory}, remember => '{remember}', evaporation => 0.9",
+            save(&lab, &edges)
+        );
+        let (steps, mut walkers) = (steps(&call), BTreeMap::<usize, (usize, Vec<usize>)>::new());
+        let (mut at_nodes, mut on_edges, mut turns) = ([0.0; NODES], vec![0.0; edges.len()], Rows::new());
+        assert_eq!(steps.len(), 70 * 25);
+        for moves in steps.chunks(70) {
+            for &[walker, turn, from, to, jumped] in moves {
+                let (place, seen) = walkers.entry(walker).or_insert((from, Vec::new()));
+                assert!(*place == from && from != TABU && to != TABU);
+                let key = |edge, to| if remember == "edges" { edge } else { to };
+                let exit = |(index, edge): (usize, &Edge)| {
+                    let is_mine = edge.ends[0] == from || (edge.ends[1] == from && !edge.is_directed);
+                    let far = is_mine.then(|| edge.ends[0] + edge.ends[1] - from)?;
+                    let is_open = edge.weight > 0 && far != TABU && (edge.turns[0]..=edge.turns[1]).contains(&turn);
+                    (is_open && !seen.iter().rev().take(memory).any(|&old| old == key(index, far)))
+                        .then_some((far, index))
+                };
+                let allowed: BTreeMap<usize, usize> = edges.iter().enumerate().filter_map(exit).collect();
+                assert_eq!(jumped == 1, allowed.is_empty(), "walker {walker}, turn {turn}");
+                if jumped == 0 {
+                    seen.push(key(allowed[&to], to));
+                    at_nodes[to] += 1.0;
+                    on_edges[allowed[&to]] += 1.0;
+                }
+                *place = to;
+            }
+            at_nodes.iter_mut().chain(&mut on_edges).for_each(|passes| *passes *= 0.9);
+            let jumps: usize = moves.iter().map(|step| step[4]).sum();
+            turns.push(row![moves[0][1], 70 - jumps, jumps, 0, format!("{:?}", jumps as f64 / 70.0)]);
+        }
+        for (output, expected) in [
+            ("nodes", at_nodes.iter().enumerate().map(|(node, passes)| row![node, format!("{passes:?}")]).collect()),
+            ("edges", edges.iter().zip(on_edges).map(|(e, n)| row![e.ends[0], e.ends[1], format!("{n:?}")]).collect()),
+            ("turns", turns),
+            ("steps", steps.iter().map(|s| row![s[0], s[1], s[2], s[3], s[4] == 1]).collect()),
+        ] {
+            assert_on_both(&format!("SELECT * FROM {call}, output => '{output}')"), &expected);
+        }
+    }
+}
+
+#[test]
+fn frequencies_match_the_exact_chances() {
+    // With a memory of two nodes, the heavy spoke is rejected again and again, and the exact choice takes over.
+    for (spokes, memory) in [(4, 0), (4, 2), (40, 0), (40, 2)] {
+        let weight = |node: usize| if node == 1 { 300.0 } else { (node % 3 + 1) as f64 };
+        let rim = |node: usize| format!("(0, {node}, {}), ({node}, {}, 100)", weight(node), node % spokes + 1);
+        let edges = (1..=spokes).map(rim).collect::<Vec<_>>().join(", ");
+        let edges = values("src, dst, weight", &edges);
+        let call = format!("random_walk({edges}, walkers => 6000, turns => 8, seed => 5, memory => {memory}");
+        let (mut seen, mut expected, mut found) =
+            (vec![Vec::new(); 6001], vec![0.0; spokes + 1], vec![0.0; spokes + 1]);
+        for [walker, _, from, to, jumped] in steps(&call) {
+            if from == 0 && jumped == 0 {
+                let allowed =
+                    || (1..=spokes).filter(|node| !seen[walker].iter().rev().take(memory).any(|old| old == node));
+                let total: f64 = allowed().map(weight).sum();
+                allowed().for_each(|node| expected[node] += weight(node) / total);
+                found[to] += 1.0;
+            }
+            seen[walker].extend((jumped == 0).then_some(to));
+        }
+        let chi_square: f64 = (1..=spokes).map(|node| (found[node] - expected[node]).powi(2) / expected[node]).sum();
+        assert!(chi_square < spokes as f64 + 5.0 * (2.0 * spokes as f64).sqrt(), "{found:?} against {expected:?}");
+    }
+}
+
+#[test]
+fn walks_depend_on_neither_threads_nor_row_order_nor_engine() {
+    let (lab, mut edges) = (Lab::new(), [random_edges(1), random_edges(2)].concat());
+    let sql = "SELECT * FROM random_walk('edges.csv', walkers => 90, turns => 12, memory => 2, remember => 'edges', \
+        seed => 1, output => 'edges') ORDER BY ALL";
+    let results = ["--threads=1", "--threads=3", "--engine=relational"].map(|flag| {
+        fastrand::Rng::with_seed(1).shuffle(&mut edges);
+        save(&lab, &edges);
+        lab.run(&["sql", sql, flag]).ok().stdout
+    });
+    assert_eq!([&results[0], &results[0]], [&results[1], &results[2]]);
+}
+
+#[test]
+fn a_drawn_seed_is_reported_and_repeats_the_walk() {
+    let lab = Lab::new();
+    let call = format!("SELECT * FROM random_walk({}, turns => 20", save(&lab, &random_edges(1)));
+    let first = lab.try_sql(&format!("{call})")).ok();
+    let seed = first.stderr.split("seed => ").nth(1).unwrap().split(' ').next().unwrap();
+    assert_eq!(lab.try_sql(&format!("{call}, seed => {seed})")).ok().stdout, first.stdout);
+}
+
+#[test]
+fn evaporation_stays_accurate_over_a_million_turns() {
+    let edges = values("src, dst", "(1, 1)");
+    let sql = format!(
+        "SELECT passes FROM random_walk({edges}, walkers => 1, turns => 1000000, memory => 0, evaporation => 0.999)"
+    );
+    assert_rows(query(Memory, &sql), rows("999.0"), "the sum of a geometric series");
+}
+
+#[test]
+fn impossible_walks_are_refused_at_once() {
+    let edges = values("src, dst", "(1, 2)");
+    for (arguments, words) in [
+        (values("src, dst, weight", "(1, 2, -1)"), "weight"),
+        (format!("{edges}, evaporation => 1.5"), "evaporation"),
+        (format!("{edges}, tabu => {}", values("node", "(1), (2)")), "every node is tabu"),
+    ] {
+        assert_refused(&format!("SELECT * FROM random_walk({arguments})"), &[words]);
+    }
+    for options in ["walkers => 1000000000000000", "memory => 1000000000000000, turns => 1000000000000000"] {
+        Lab::new().try_sql(&format!("SELECT * FROM random_walk({edges}, {options})")).fails(&["do not fit"]);
+    }
+    Lab::new().try_sql(&format!("SELECT * FROM random_walk({edges})")).ok().says(&["memory may be too large"]);
+}
+
+#[test]
+fn a_stepped_walk_is_the_same_walk() {
+    let (lab, mut edges) = (Lab::new(), random_edges(6));
+    edges.iter_mut().for_each(|edge| edge.turns = [0, if edge.ends[1] % 4 == 0 { 5 } else { 99 }]);
+    let settings = WalkSettings::default().walkers(40).seed(9).memory(2).remember(Remember::Edges).evaporation(0.8);
+    let mut walk = Walk::new(settings).unwrap();
+    let ids: Vec<_> =
+        edges.iter().map(|e| walk.add_edge(e.ends[0], e.ends[1], e.weight.into(), e.is_directed).unwrap()).collect();
+    for turn in 1..=5 {
+        assert_eq!(walk.step().map(|counts| counts.moves + counts.jumps).unwrap(), 40, "turn {turn}");
+    }
+    let options = "walkers => 40, turns => 5, seed => 9, memory => 2, remember => 'edges', evaporation => 0.8";
+    let expected = query(Relational, &format!("SELECT * FROM random_walk({}, {options})", save(&lab, &edges)));
+    assert_rows(walk.most_used_nodes().iter().map(|(node, passes)| row![node, passes]).collect(), expected, "nodes");
+
+    assert!(walk.remove_node(&0));
+    assert_eq!((walk.node_passes(&0), walk.edge_passes(ids[1])), (None, None));
+    ids.iter().for_each(|&edge| _ = walk.remove_edge(edge));
+    assert_eq!(walk.step().unwrap().jumps, 40);
+}
+
+#[test]
+fn a_behaviour_replaces_the_choice() {
+    struct Heaviest;
+    impl Behaviour<char> for Heaviest {
+        fn decide(&mut self, walker: &mut Walker<'_, char>) -> Move {
+            walker.ways().max_by(|a, b| a.weight.total_cmp(&b.weight)).map_or(Move::Wait, |way| Move::Cross(way.edge))
+        }
+    }
+    let mut walk = Walk::with_behaviour(WalkSettings::default().seed(1), Heaviest).unwrap();
+    let [light, heavy] = [1.0, 1.1].map(|weight| walk.add_edge('a', 'b', weight, true).unwrap());
+    let moves = walk.step().unwrap().moves;
+    assert_eq!(walk.step().unwrap().waits, 100);
+    assert_eq!(walk.most_used_edges(), [(heavy, moves as f64), (light, 0.0)]);
+}
