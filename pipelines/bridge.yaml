@@ -1,7 +1,8 @@
 # yaml-language-server: $schema=pipeline.schema.json
 # The busiest streets of a made-up town on a river, before and after a bridge closes.
 #
-# Walkers never turn straight back. With the Old Bridge closed, all who cross the river take the Footbridge.
+# Walkers prefer wide streets, and avoid the last six that they took. With the Old Bridge closed, all who cross the
+# river take the Footbridge, and the streets that led to the bridge grow quieter.
 vars:
   closed: Old Bridge
   seed: 1
@@ -12,9 +13,11 @@ steps:
   - name: open_streets
     sql: SELECT * FROM streets WHERE street <> $closed
   - name: before_closing
-    random_walk: { edges: streets, turns: 200, memory: 1, remember: edges, output: edges, seed: "${seed}" }
+    random_walk:
+      { edges: streets, weight_column: lanes, turns: 200, memory: 6, remember: edges, output: edges, seed: "${seed}" }
   - name: after_closing
-    random_walk: { edges: open_streets, turns: 200, memory: 1, remember: edges, output: edges, seed: "${seed}" }
+    random_walk:
+      { edges: open_streets, weight_column: lanes, turns: 200, memory: 6, remember: edges, output: edges, seed: "${seed}" }
   - name: busiest
     sql: |
       SELECT s.street, b.passes AS before, coalesce(a.passes, 0) AS after

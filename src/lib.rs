@@ -54,6 +54,7 @@ mod display;
 mod error;
 mod monitor;
 mod picture;
+mod pool;
 mod threads;
 mod value;
 

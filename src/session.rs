@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use datafusion::execution::disk_manager::{DiskManagerBuilder, DiskManagerMode};
-use datafusion::execution::memory_pool::FairSpillPool;
 use datafusion::execution::runtime_env::RuntimeEnvBuilder;
 use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder};
 use datafusion::prelude::{SessionConfig, SessionContext};
@@ -11,6 +10,7 @@ use datafusion::prelude::{SessionConfig, SessionContext};
 use crate::catalog;
 use crate::error::{Error, Result};
 use crate::iterate::{Workspace, missing_table};
+use crate::pool::Pool;
 use crate::settings::{Environment, Settings};
 use crate::storage::{Location, Target, write_to};
 
@@ -46,7 +46,7 @@ impl Session {
             disk = disk.with_mode(DiskManagerMode::Directories(vec![folder.to_path_buf()]));
         }
         let runtime = RuntimeEnvBuilder::new()
-            .with_memory_pool(Arc::new(FairSpillPool::new(limit)))
+            .with_memory_pool(Arc::new(Pool::new(limit)))
             .with_disk_manager_builder(disk);
         let mut config = SessionConfig::new()
             .with_target_partitions(resources.threads)

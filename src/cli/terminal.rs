@@ -55,13 +55,17 @@ pub(super) fn set_level(level: LevelFilter) {
     *LEVEL.lock() = level;
 }
 
-/// Only our own log is shown: those of HTTP libraries can hold credentials.
+/// Only our own log and Ballista's are shown: those of HTTP libraries can hold credentials.
 pub(super) fn start_log() {
     let level = std::env::var("ARROWROOT_LOG").ok().and_then(|level| level.parse().ok()).unwrap_or(*LEVEL.lock());
     let format = |out: &mut env_logger::fmt::Formatter, record: &log::Record| {
         writeln!(out, "{}: {}", record.level().as_str().to_lowercase(), record.args())
     };
-    env_logger::Builder::new().filter_module("arrowroot", level).format(format).try_init().ok();
+    let mut logger = env_logger::Builder::new();
+    for module in ["arrowroot", "ballista_executor", "ballista_scheduler"] {
+        logger.filter_module(module, level);
+    }
+    logger.format(format).try_init().ok();
 }
 
 /// Shows what a session is doing, until it is dropped. It does nothing unless stderr is a terminal.

@@ -9,7 +9,7 @@ use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::{ArrowPrimitiveType, Field};
 use datafusion::common::human_readable_size;
 use datafusion::error::Result as DataFusionResult;
-use datafusion::execution::memory_pool::{MemoryConsumer, MemoryReservation};
+use datafusion::execution::memory_pool::MemoryReservation;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::{ExecutionPlan, StatisticsArgs, StatisticsContext, execute_stream};
@@ -20,6 +20,7 @@ use super::node::Task;
 use super::{Call, Kind, Presence};
 use crate::error::{Error, Result, counted, error};
 use crate::iterate::{Workspace, batch_bytes};
+use crate::pool;
 use crate::threads::{Cancel, compute};
 
 /// About how many rows a kernel puts in a batch.
@@ -93,7 +94,7 @@ impl Run {
         context: Arc<TaskContext>,
         sink: Sink,
     ) -> Self {
-        let reservation = Arc::new(MemoryConsumer::new(task.call.declaration.name).register(context.memory_pool()));
+        let reservation = Arc::new(pool::reservation(task.call.declaration.name, context.memory_pool()));
         Self { task, inputs: inputs.into(), context, reservation, sink, cancel: Cancel::default() }
     }
 

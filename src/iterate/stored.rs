@@ -8,7 +8,7 @@ use datafusion::arrow::datatypes::{Field, Schema, SchemaRef};
 use datafusion::catalog::{MemTable, TableProvider};
 use datafusion::datasource::{ViewTable, provider_as_source};
 use datafusion::execution::SendableRecordBatchStream;
-use datafusion::execution::memory_pool::{MemoryConsumer, MemoryLimit, MemoryPool, MemoryReservation};
+use datafusion::execution::memory_pool::{MemoryLimit, MemoryPool, MemoryReservation};
 use datafusion::logical_expr::LogicalPlanBuilder;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use futures::{StreamExt, TryStreamExt};
@@ -86,7 +86,7 @@ impl Shelf {
             MemoryLimit::Finite(limit) => limit / 4,
             _ => usize::MAX,
         };
-        let reservation = MemoryConsumer::new("tables between rounds").register(pool);
+        let reservation = crate::pool::reservation("tables between rounds", pool);
         Self { environment, reservation, budget, folder: Mutex::default(), checkpoints: AtomicUsize::new(0) }
     }
 

@@ -9,7 +9,7 @@ use crate::value::Value;
 
 const MAX_PARTIES: usize = 20;
 const MAX_ARROWS: usize = 60;
-const TOTALS_PER_BOX: usize = 4;
+const TOTALS_PER_BOX: usize = 5;
 
 fn percent(share: &str) -> String {
     format!("{}%", short_number(100.0 * share.parse().unwrap_or(0.0)))
@@ -33,15 +33,17 @@ pub(super) async fn chart(scene: &mut Scene) -> Result<()> {
     choose_parties(scene).await?;
     let parties = scene.rows::<1>("SELECT node FROM parties ORDER BY node").await?.concat();
     let mut links = scene.rows::<3>("SELECT owner, owned, share FROM links ORDER BY share DESC, owner, owned").await?;
-    let totals = scene.rows::<3>(sql!("ownership/chart_totals")).await?;
+    let mut totals = scene.rows::<3>(sql!("ownership/chart_totals")).await?;
+    let is_held = |party: &String| links.iter().any(|[_, owned, _]| owned == party);
+    // Those at the top matter most.
+    totals.sort_by_key(|[owner, ..]| is_held(owner));
     let mut diagram = Diagram::new(Direction::TopToBottom);
     for party in &parties {
         let held: Vec<_> = totals.iter().filter(|[_, owned, _]| owned == party).collect();
         let line = |[owner, _, share]: &&[String; 3]| format!("{}  {}", shortened(owner, 22), percent(share));
         let mut lines: Vec<String> = held.iter().take(TOTALS_PER_BOX).map(line).collect();
         lines.extend((held.len() > TOTALS_PER_BOX).then(|| format!("and {} more", held.len() - TOTALS_PER_BOX)));
-        let is_held = links.iter().any(|[_, owned, _]| owned == party);
-        diagram.add_box(party, lines, if is_held { "box" } else { "box tinted" });
+        diagram.add_box(party, lines, if is_held(party) { "box" } else { "box tinted" });
     }
     let cut = cut_note(totals.len(), scene.count("SELECT * FROM result").await?, "stakes")
         + &cut_note(MAX_ARROWS, links.len(), "direct stakes between them");

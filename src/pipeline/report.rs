@@ -16,6 +16,7 @@ const ARROW_HEAD: &str = r#"<svg class="unseen"><marker id="head" viewBox="0 0 1
 markerWidth="8" markerHeight="7" orient="auto"><path d="M0 0L10 4 0 8z"/></marker></svg>"#;
 
 const MAX_ROWS: usize = 200;
+const MAX_STEPS_ACROSS: usize = 4;
 const MAX_STEPS_DRAWN: usize = 60;
 
 /// The status in words, and the class of its box.
@@ -32,7 +33,8 @@ fn status(outcome: &Outcome) -> (String, &'static str) {
 
 fn graph_of_steps(all: &[Outcome]) -> Figure {
     let outcomes = &all[..all.len().min(MAX_STEPS_DRAWN)];
-    let (mut diagram, mut names) = (Diagram::new(Direction::TopToBottom), Vec::new());
+    let direction = if outcomes.len() <= MAX_STEPS_ACROSS { Direction::LeftToRight } else { Direction::TopToBottom };
+    let (mut diagram, mut names) = (Diagram::new(direction), Vec::new());
     for outcome in outcomes {
         for source in &outcome.needs {
             if !names.contains(&source) {

@@ -34,7 +34,7 @@ impl Cluster {
         let number = self.processes.len();
         let log = File::create(self.lab.path(&format!("{number}.log"))).unwrap();
         let mut command = self.lab.command(arguments);
-        self.processes.push(command.env("ARROWROOT_LOG", "ballista_executor=info").stderr(log).spawn().unwrap());
+        self.processes.push(command.env("ARROWROOT_LOG", "info").stderr(log).spawn().unwrap());
         wait_until(when_ready, || self.log(number).contains(when_ready));
     }
 

@@ -125,7 +125,7 @@ fn folders_globs_and_partitions() {
     lab.write("t/year=2025/land=a%2Fb/1.csv", "x,y\n1,a\n");
     lab.write("t/year=2026/land=__HIVE_DEFAULT_PARTITION__/2.csv", "Y,X\nb,2\n");
     lab.write("t/_temporary/3.csv", "x,y\n3,c\n");
-    assert_eq!(lab.sql("SELECT x, y, year + 1, land FROM 't'"), rows("1,a,2026,a/b; 2,b,2027,"));
+    assert_eq!(lab.sql("SELECT x, y, year + 1, land FROM 't' ORDER BY x"), rows("1,a,2026,a/b; 2,b,2027,"));
     assert_eq!(lab.sql("SELECT y, year FROM 't/*6/*/*.csv'"), rows("b,2026"));
     lab.write("t/other.csv", "x,z\n4,d\n");
     lab.try_sql("SELECT * FROM 't/'").fails(&["has the columns"]);

@@ -181,8 +181,8 @@ fn a_change_that_does_not_fit_names_its_seq() {
     let lab = Lab::new();
     for (line, words) in [
         ("1,add_node,b,,x", &["seq 1", "twice"][..]),
-        ("5,add_node,a,,x", &["seq 5", "'a'"]),
-        ("5,add_edge,a,b,", &["seq 5", "'b'"]),
+        ("5,add_node,a,,x", &["seq 5", "node a"]),
+        ("5,add_edge,a,b,", &["seq 5", "node b"]),
         ("5,remove_edge,a,a,", &["seq 5", "edge"]),
         ("5,add_nod,b,,", &["seq 5", "did you mean 'add_node'"]),
     ] {

@@ -123,7 +123,7 @@ fn frequencies_match_the_exact_chances() {
 fn walks_depend_on_neither_threads_nor_row_order_nor_engine() {
     let (lab, mut edges) = (Lab::new(), [random_edges(1), random_edges(2)].concat());
     let sql = "SELECT * FROM random_walk('edges.csv', walkers => 90, turns => 12, memory => 2, remember => 'edges', \
-        seed => 1, output => 'edges') ORDER BY ALL";
+        seed => 1, output => 'edges') ORDER BY 1, 2, 3";
     let results = ["--threads=1", "--threads=3", "--engine=relational"].map(|flag| {
         fastrand::Rng::with_seed(1).shuffle(&mut edges);
         save(&lab, &edges);

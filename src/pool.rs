@@ -1,0 +1,79 @@
+//! The memory pool behind `--memory-limit`.
+//!
+//! DataFusion's fair pool lets operators that can spill take all of it, and then fails those that cannot: a merge, or
+//! a sort that has nothing to spill yet. Here these may overdraw a little. Kernels never may.
+
+use std::fmt;
+use std::sync::Arc;
+
+use datafusion::error::Result;
+use datafusion::execution::memory_pool::{FairSpillPool, MemoryConsumer, MemoryLimit, MemoryPool, MemoryReservation};
+
+const OWN_PREFIX: &str = "arrowroot: ";
+/// Under a tiny limit, room for the few batches that any plan holds.
+const LEAST_OVERDRAFT: usize = 32 << 20;
+
+/// A claim on any pool, which the limit binds strictly.
+pub(crate) fn reservation(name: &str, pool: &Arc<dyn MemoryPool>) -> MemoryReservation {
+    MemoryConsumer::new(format!("{OWN_PREFIX}{name}")).register(pool)
+}
+
+#[derive(Debug)]
+pub(crate) struct Pool {
+    fair: FairSpillPool,
+    with_overdraft: usize,
+}
+
+impl Pool {
+    pub fn new(limit: usize) -> Self {
+        Self { fair: FairSpillPool::new(limit), with_overdraft: limit + (limit / 4).max(LEAST_OVERDRAFT) }
+    }
+}
+
+impl fmt::Display for Pool {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.fair.fmt(f)
+    }
+}
+
+impl MemoryPool for Pool {
+    fn name(&self) -> &str {
+        self.fair.name()
+    }
+
+    fn register(&self, consumer: &MemoryConsumer) {
+        self.fair.register(consumer);
+    }
+
+    fn unregister(&self, consumer: &MemoryConsumer) {
+        self.fair.unregister(consumer);
+    }
+
+    fn grow(&self, reservation: &MemoryReservation, bytes: usize) {
+        self.fair.grow(reservation, bytes);
+    }
+
+    fn shrink(&self, reservation: &MemoryReservation, bytes: usize) {
+        self.fair.shrink(reservation, bytes);
+    }
+
+    fn try_grow(&self, reservation: &MemoryReservation, bytes: usize) -> Result<()> {
+        self.fair.try_grow(reservation, bytes).or_else(|refusal| {
+            let consumer = reservation.consumer();
+            let can_give_way = consumer.name().starts_with(OWN_PREFIX) || (consumer.can_spill() && reservation.size() > 0);
+            if can_give_way || self.reserved().saturating_add(bytes) > self.with_overdraft {
+                return Err(refusal);
+            }
+            self.grow(reservation, bytes);
+            Ok(())
+        })
+    }
+
+    fn reserved(&self) -> usize {
+        self.fair.reserved()
+    }
+
+    fn memory_limit(&self) -> MemoryLimit {
+        self.fair.memory_limit()
+    }
+}
