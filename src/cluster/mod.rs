@@ -6,6 +6,8 @@ mod absent;
 mod client;
 #[cfg(feature = "cluster")]
 mod processes;
+#[cfg(feature = "cluster")]
+mod stages;
 
 use std::fmt;
 use std::str::FromStr;

@@ -117,6 +117,7 @@ pub(crate) async fn executor(
         executor_heartbeat_interval_seconds: HEARTBEAT_SECONDS,
         grpc_max_decoding_message_size: MAX_MESSAGE_BYTES,
         grpc_max_encoding_message_size: MAX_MESSAGE_BYTES,
+        override_execution_engine: Some(super::stages::engine()),
         override_function_registry: Some(Arc::new(registry)),
         override_runtime_producer: Some(Arc::new(move |_| Ok(Arc::clone(&runtime)))),
         ..ExecutorProcessConfig::default()

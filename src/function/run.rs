@@ -242,6 +242,14 @@ impl Run {
         Ok(table)
     }
 
+    /// Collects a query's result. It is materialized first, since the query's operators may take all of the pool.
+    pub async fn hold_query(&self, workspace: &mut Workspace, sql: &str, bytes_per_row: usize) -> Result<Table> {
+        const NAME: &str = "held";
+        workspace.define(NAME, sql).await?;
+        let table = self.hold(workspace.read_in_order(NAME).await?, bytes_per_row).await?;
+        workspace.remove(&[NAME]).map(|()| table)
+    }
+
     /// Hands each batch of a stream to `visit`, on all cores, and keeps none.
     pub async fn for_each_batch(
         &self,

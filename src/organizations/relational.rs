@@ -73,7 +73,7 @@ pub(super) async fn organizations(run: Run) -> Result<()> {
     find_components(&run, workspace).await?;
     let organizations = workspace.define("ranked", sql!("organizations/ranked")).await?;
 
-    let table = run.hold(workspace.query(sql!("organizations/overlaps")).await?, 64).await?;
+    let table = run.hold_query(workspace, sql!("organizations/overlaps"), 64).await?;
     let [nodes, old, new] = ["nodes", "old", "new"].map(|column| table.values::<Int64Type>(column, 0));
     let overlaps =
         (0..nodes.len()).map(|row| Overlap { nodes: nodes[row] as usize, old: old[row], new: new[row] }).collect();

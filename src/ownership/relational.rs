@@ -105,9 +105,9 @@ async fn sum_over_groups(
     let steps = &[Define("core", sql!("ownership/peel"))];
     Rounds { purpose: "finding cycles", steps, until: Until::SameSize("core") }.run(workspace).await?;
     workspace.define("core_nodes", sql!("ownership/core_nodes")).await?;
-    let links = run.hold(workspace.query(sql!("ownership/core_links")).await?, 96).await?;
+    let links = run.hold_query(workspace, sql!("ownership/core_links"), 96).await?;
     workspace.bind("any_owner", !has_owners);
-    let roles = run.hold(workspace.query(sql!("ownership/core_roles")).await?, 8).await?;
+    let roles = run.hold_query(workspace, sql!("ownership/core_roles"), 8).await?;
     let [grouped, inside] = run.compute(move |run| solve_core(run, links, &roles, method, is_backward)).await?;
     workspace.keep_batch("grouped", grouped).await?;
     workspace.keep_batch("inside", inside).await?;

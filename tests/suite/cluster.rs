@@ -95,6 +95,7 @@ fn pipelines_and_sql_run_unchanged_with_checkpoints_on_s3() {
     lab.save("SELECT * FROM 'sample_data/holdings.csv'", "s3://bucket/h.parquet").ok();
     cluster.assert_as_local("SELECT owned, sum(share) FROM 's3://bucket/h.parquet' GROUP BY owned", work);
     cluster.assert_as_local("SELECT count(*) FROM 'sample_data/holdings.csv'", work);
+    cluster.assert_as_local("SELECT 1 AS n UNION ALL SELECT 2 UNION ALL SELECT sum(value) FROM range(9)", work);
     let unmatched = "SELECT a.value, b.value FROM range(9) a LEFT JOIN (SELECT * FROM range(4) UNION ALL SELECT * FROM range(7)) b ON a.value < b.value";
     assert_rows(
         rows(&Finished::of(&mut cluster.sql(unmatched, work)).ok().stdout).split_off(1),
