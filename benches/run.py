@@ -73,7 +73,11 @@ def variants(bench: Bench) -> Rows:
         ("flood, 'dendrogram'", "grid", FLOODING.sql),
         ("flood, 'dijkstra'", "grid", FLOOD.format(", method => 'dijkstra'")),
         ("flood, 'berge'", "grid", FLOOD.format(", method => 'berge'")),
-        ("flood, saved tree", "grid", "SELECT * FROM flood(dendrogram => 'tree.parquet', ceilings => 'ceilings.parquet')"),
+        (
+            "flood, saved tree",
+            "grid",
+            "SELECT * FROM flood(dendrogram => 'tree.parquet', ceilings => 'ceilings.parquet')",
+        ),
         ("flood, 1 scenario, not written", "grid", count.format("ceilings")),
         ("flood, 21 scenarios, not written", "grid", count.format("scenarios")),
         ("walk, plain", "social", WALKING.sql),

@@ -60,7 +60,8 @@ impl MemoryPool for Pool {
     fn try_grow(&self, reservation: &MemoryReservation, bytes: usize) -> Result<()> {
         self.fair.try_grow(reservation, bytes).or_else(|refusal| {
             let consumer = reservation.consumer();
-            let can_give_way = consumer.name().starts_with(OWN_PREFIX) || (consumer.can_spill() && reservation.size() > 0);
+            let can_give_way =
+                consumer.name().starts_with(OWN_PREFIX) || (consumer.can_spill() && reservation.size() > 0);
             if can_give_way || self.reserved().saturating_add(bytes) > self.with_overdraft {
                 return Err(refusal);
             }

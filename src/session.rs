@@ -45,9 +45,8 @@ impl Session {
             std::fs::create_dir_all(folder).map_err(|cause| Error::from(cause).at(folder.display()))?;
             disk = disk.with_mode(DiskManagerMode::Directories(vec![folder.to_path_buf()]));
         }
-        let runtime = RuntimeEnvBuilder::new()
-            .with_memory_pool(Arc::new(Pool::new(limit)))
-            .with_disk_manager_builder(disk);
+        let runtime =
+            RuntimeEnvBuilder::new().with_memory_pool(Arc::new(Pool::new(limit))).with_disk_manager_builder(disk);
         let mut config = SessionConfig::new()
             .with_target_partitions(resources.threads)
             .with_batch_size(1 << 15)
