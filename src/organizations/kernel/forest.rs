@@ -4,29 +4,39 @@
 //! in `split.rs`.
 
 use foldhash::HashMap;
+use smallvec::SmallVec;
 
 use super::split::Search;
 use super::{Change, Event, EventKind, Order};
 use crate::graph::{NONE, prefetch};
 
 #[derive(Debug, Clone, Copy)]
+#[repr(C, packed)]
 pub(super) struct Link {
     pub to: u32,
     pub in_tree: bool,
 }
 
+/// One cache line, which also holds the links of most nodes.
 #[derive(Debug, Clone)]
+#[repr(align(64))]
 pub(super) struct Node {
     /// One for each distinct neighbour, whatever its label.
-    pub links: Vec<Link>,
+    pub links: SmallVec<[Link; 6]>,
     pub label: u32,
     /// Its organization's place in `groups`.
     pub group: u32,
+    /// One more than that of its parent in the tree. It only steers how trees are regrown.
+    pub depth: u32,
     pub mark: u64,
     is_present: bool,
 }
 
-const ABSENT: Node = Node { links: Vec::new(), label: NONE, group: NONE, mark: 0, is_present: false };
+impl Node {
+    fn absent() -> Self {
+        Self { links: SmallVec::new(), label: NONE, group: NONE, depth: 0, mark: 0, is_present: false }
+    }
+}
 
 #[derive(Debug, Clone, Copy, Default)]
 struct Edge {
@@ -115,10 +125,12 @@ impl Forest {
         }
     }
 
-    /// Starts to fetch what two later changes will touch: the nodes of the further, and their links for the nearer.
+    /// Starts to fetch what two later changes will touch: the nodes of the further, and their neighbours for the nearer.
     pub fn prefetch(&self, nearer: [u32; 2], further: [u32; 2]) {
         further.into_iter().for_each(|node| prefetch(&self.nodes, node as usize));
-        nearer.into_iter().filter_map(|node| self.nodes.get(node as usize)).for_each(|node| prefetch(&node.links, 0));
+        for node in nearer.into_iter().filter_map(|node| self.nodes.get(node as usize)) {
+            node.links.iter().take(4).for_each(|link| prefetch(&self.nodes, link.to as usize));
+        }
     }
 
     fn require(&self, node: u32) -> Result<(), Misfit<u32>> {
@@ -134,7 +146,7 @@ impl Forest {
         match change {
             Change::AddNode(node, _) if self.require(node).is_ok() => return Err(Misfit::NodeExists(node)),
             Change::AddNode(node, label) => {
-                self.nodes.resize(self.nodes.len().max(node as usize + 1), ABSENT);
+                self.nodes.resize_with(self.nodes.len().max(node as usize + 1), Node::absent);
                 self.nodes[node as usize].is_present = true;
                 if self.added.len() > 2 * self.nodes.len() {
                     self.added = self.present_nodes().collect();
@@ -149,7 +161,7 @@ impl Forest {
                 while let Some(link) = self.nodes[node as usize].links.last() {
                     self.unlink(node, link.to);
                 }
-                self.nodes[node as usize] = ABSENT;
+                self.nodes[node as usize] = Node::absent();
             }
             Change::SetLabel(node, label) => {
                 self.require(node)?;
@@ -175,7 +187,7 @@ impl Forest {
         self.groups.retain(|group| group.size > 0);
         self.groups.sort_unstable_by_key(|group| group.id);
         (0..self.groups.len() as u32).for_each(|group| self.dissolve(group));
-        self.added.drain(..).for_each(|node| self.nodes[node as usize] = ABSENT);
+        self.added.drain(..).for_each(|node| self.nodes[node as usize] = Node::absent());
         (self.groups, self.free_groups, self.edges) = Default::default();
     }
 
@@ -209,8 +221,11 @@ impl Forest {
 
     /// Marks the end of an edge that is at `node`.
     pub(super) fn set_in_tree(&mut self, node: u32, neighbour: u32, in_tree: bool) {
-        let position = self.edges[&key(node, neighbour)].positions[usize::from(node > neighbour)];
-        self.nodes[node as usize].links[position as usize].in_tree = in_tree;
+        let links = &mut self.nodes[node as usize].links;
+        // The links in the node's own cache line are quicker to search than the table of edges.
+        let near = links.iter().take(links.inline_size()).position(|link| link.to == neighbour);
+        let listed = || self.edges[&key(node, neighbour)].positions[usize::from(node > neighbour)] as usize;
+        links[near.unwrap_or_else(listed)].in_tree = in_tree;
     }
 
     fn add_edge(&mut self, a: u32, b: u32) {
@@ -246,19 +261,23 @@ impl Forest {
         was_in_tree
     }
 
-    /// Merges distinct groups, each given with one of its members, and `joining` further nodes. Returns the survivor.
-    fn merge(&mut self, groups: &mut [(u32, u32)], joining: usize) -> u32 {
+    /// Merges distinct groups, each given with the member at which it is joined, directly or through `joining` further
+    /// nodes. Returns the survivor, and the depth at which the others hang on it.
+    fn merge(&mut self, groups: &mut [(u32, u32)], joining: usize) -> (u32, u32) {
         groups.sort_unstable_by_key(|&(group, _)| self.groups[group as usize].id);
-        let sizes = groups.iter().map(|&(group, _)| (self.groups[group as usize].size, group));
-        let survivor = sizes.clone().rev().max_by_key(|&(size, _)| size).map_or(NONE, |(_, group)| group);
-        let total: usize = sizes.map(|(size, _)| size).sum();
+        let size = |&&(group, _): &&(u32, u32)| self.groups[group as usize].size;
+        let (survivor, joint) = *groups.iter().rev().max_by_key(size).unwrap_or(&groups[0]);
+        let total: usize = groups.iter().map(|group| size(&group)).sum();
+        let depth = self.nodes[joint as usize].depth.saturating_add(1);
         self.groups[survivor as usize].size = total + joining;
         for &(group, member) in groups.iter().filter(|&&(group, _)| group != survivor) {
-            self.for_each_in_tree(member, |_, node| node.group = survivor);
+            self.for_each_in_tree(member, |_, links, node| {
+                (node.group, node.depth) = (survivor, depth.saturating_add(links + joining as u32));
+            });
             self.report(EventKind::Merged, survivor, Some(self.groups[group as usize].id));
             self.dissolve(group);
         }
-        survivor
+        (survivor, depth)
     }
 
     /// For a node that is in no organization.
@@ -268,11 +287,12 @@ impl Forest {
         let mut groups: Vec<(u32, u32)> = alike.map(|link| (self.nodes[link.to as usize].group, link.to)).collect();
         groups.sort_unstable();
         groups.dedup_by_key(|&mut (group, _)| group);
-        let group = if groups.is_empty() { self.new_group(label, 1) } else { self.merge(&mut groups, 1) };
+        let (group, depth) = if groups.is_empty() { (self.new_group(label, 1), 0) } else { self.merge(&mut groups, 1) };
         if groups.is_empty() {
             self.create(group);
         }
-        (self.nodes[node as usize].label, self.nodes[node as usize].group) = (label, group);
+        let joined = &mut self.nodes[node as usize];
+        (joined.label, joined.group, joined.depth) = (label, group, depth);
         for (_, neighbour) in groups {
             self.set_in_tree(node, neighbour, true);
             self.set_in_tree(neighbour, node, true);

@@ -1,8 +1,8 @@
 //! What becomes of an organization whose tree is cut into pieces.
 //!
 //! All pieces are searched in turns until only one is unfinished (Even and Shiloach, 1981), so the largest is never
-//! searched whole. The nodes of the finished pieces are then hung on it again wherever an edge allows, breadth first,
-//! which also keeps trees shallow. What cannot be hung on breaks away.
+//! searched whole. The nodes of the finished pieces are then hung on it again, each as near to its root as an edge
+//! allows: the mean depth of a tree is what a random cut costs. What cannot be hung on breaks away.
 
 use std::cmp::Reverse;
 
@@ -12,6 +12,8 @@ use crate::graph::{NONE, prefetch};
 
 /// Few enough that a hub does not hold up the other pieces.
 const LINKS_PER_TURN: usize = 16;
+/// The piece with the root is nearly always the largest, so the others get this many turns for each of its own.
+const TURNS_BELOW: usize = 4;
 
 /// A node, and the neighbour from which it was reached.
 type Visit = (u32, u32);
@@ -29,6 +31,8 @@ pub(super) struct Search {
     pieces: Vec<Piece>,
     unfinished: Vec<usize>,
     queue: Vec<Visit>,
+    /// Ways to hang a node on the unsearched piece, each with the depth that it gives. The shallowest is last.
+    anchors: Vec<(u32, Visit)>,
     /// The last mark that was used.
     mark: u64,
 }
@@ -38,18 +42,19 @@ impl Piece {
     fn advance(&mut self, nodes: &[Node]) -> bool {
         let (node, from) = self.visits[self.next_visit];
         let links = &nodes[node as usize].links[self.next_link..];
-        for link in links.iter().take(LINKS_PER_TURN).filter(|link| link.in_tree && link.to != from) {
+        for link in links.iter().take(LINKS_PER_TURN) {
+            // Those outside the tree are fetched too: they may become anchors.
             prefetch(nodes, link.to as usize);
-            self.visits.push((link.to, node));
+            if link.in_tree && link.to != from {
+                self.visits.push((link.to, node));
+            }
         }
         if links.len() > LINKS_PER_TURN {
             self.next_link += LINKS_PER_TURN;
         } else {
             (self.next_visit, self.next_link) = (self.next_visit + 1, 0);
         }
-        if let Some(&(soon, _)) = self.visits.get(self.next_visit + 1) {
-            prefetch(&nodes[soon as usize].links, 0);
-        }
+
         self.next_visit < self.visits.len()
     }
 }
@@ -61,14 +66,20 @@ struct Part {
 }
 
 impl Forest {
-    pub(super) fn for_each_in_tree(&mut self, start: u32, mut visit: impl FnMut(u32, &mut Node)) {
+    /// Visits each node with its index and its number of links from `start`.
+    pub(super) fn for_each_in_tree(&mut self, start: u32, mut visit: impl FnMut(u32, u32, &mut Node)) {
         let queue = &mut self.search.queue;
         queue.clear();
         queue.push((start, NONE));
-        while let Some((index, from)) = queue.pop() {
+        let (mut next, mut level_end, mut distance) = (0, 1, 0);
+        while let Some(&(index, from)) = queue.get(next) {
             let node = &mut self.nodes[index as usize];
-            visit(index, node);
+            visit(index, distance, node);
             queue.extend(node.links.iter().filter(|link| link.in_tree && link.to != from).map(|link| (link.to, index)));
+            next += 1;
+            if next == level_end {
+                (level_end, distance) = (queue.len(), distance + 1);
+            }
         }
     }
 
@@ -83,9 +94,12 @@ impl Forest {
         }
         unfinished.clear();
         unfinished.extend(0..seeds.len());
+        let shallowest = (0..seeds.len()).min_by_key(|&number| self.nodes[seeds[number] as usize].depth).unwrap_or(0);
         let mut turn = 0;
         while unfinished.len() > 1 {
-            if pieces[unfinished[turn]].advance(&self.nodes) {
+            let number = unfinished[turn];
+            let turns = if number == shallowest { 1 } else { TURNS_BELOW };
+            if (0..turns).all(|_| pieces[number].advance(&self.nodes)) {
                 turn += 1;
             } else {
                 unfinished.swap_remove(turn);
@@ -95,20 +109,38 @@ impl Forest {
         unfinished[0]
     }
 
-    /// Grows new trees from the queue through the nodes marked `loose`, and puts all of them into `group`.
+    /// Queues a node that is still marked `loose`, and tells whether it was.
+    #[inline]
+    fn place(&mut self, visit: Visit, depth: u32, loose: u64) -> bool {
+        let node = &mut self.nodes[visit.0 as usize];
+        let is_loose = node.mark == loose;
+        if is_loose {
+            (node.mark, node.depth) = (loose + 1, depth);
+            self.search.queue.push(visit);
+        }
+        is_loose
+    }
+
+    /// Grows trees from the queue and the anchors, breadth first, through the nodes marked `loose`, and puts all of
+    /// them into `group`.
     fn regrow(&mut self, group: u32, loose: u64) {
         let mut next = 0;
-        while let Some(&(node, from)) = self.search.queue.get(next) {
-            let mut links = std::mem::take(&mut self.nodes[node as usize].links);
-            for link in &mut links {
-                let neighbour = &mut self.nodes[link.to as usize];
-                link.in_tree = link.to == from || neighbour.mark == loose;
-                if neighbour.mark == loose {
-                    neighbour.mark = loose + 1;
-                    self.search.queue.push((link.to, node));
+        loop {
+            let waiting = self.search.queue.get(next).copied();
+            let depth = waiting.map_or(u32::MAX, |(node, _)| self.nodes[node as usize].depth.saturating_add(1));
+            if let Some((depth, (node, anchor))) = self.search.anchors.pop_if(|anchor| anchor.0 <= depth) {
+                if self.place((node, anchor), depth, loose) {
+                    self.set_in_tree(anchor, node, true);
                 }
+                continue;
             }
-            (self.nodes[node as usize].links, self.nodes[node as usize].group) = (links, group);
+            let Some((node, from)) = waiting else { return };
+            for position in 0..self.nodes[node as usize].links.len() {
+                let to = self.nodes[node as usize].links[position].to;
+                let in_tree = to == from || self.place((to, node), depth, loose);
+                self.nodes[node as usize].links[position].in_tree = in_tree;
+            }
+            self.nodes[node as usize].group = group;
             next += 1;
         }
     }
@@ -129,29 +161,23 @@ impl Forest {
                 .map(|visit| visit.0)
         };
         self.search.mark += 2;
-        let (loose, placed) = (self.search.mark - 1, self.search.mark);
+        let loose = self.search.mark - 1;
         searched().for_each(|node| self.nodes[node as usize].mark = loose);
 
-        self.search.queue.clear();
         for node in searched() {
-            let is_anchor = |neighbour: &Node| neighbour.group == group && neighbour.mark < loose;
-            let mut links = self.nodes[node as usize].links.iter();
-            if let Some(anchor) =
-                links.find(|link| !link.in_tree && is_anchor(&self.nodes[link.to as usize])).map(|link| link.to)
-            {
-                self.set_in_tree(anchor, node, true);
-                self.nodes[node as usize].mark = placed;
-                self.search.queue.push((node, anchor));
-            }
+            let links = self.nodes[node as usize].links.iter().filter(|link| !link.in_tree);
+            let neighbours = links.map(|link| (&self.nodes[link.to as usize], link.to));
+            let anchors = neighbours.filter(|(neighbour, _)| neighbour.group == group && neighbour.mark < loose);
+            self.search.anchors.extend(anchors.map(|(anchor, to)| (anchor.depth.saturating_add(1), (node, to))).min());
         }
+        self.search.anchors.sort_unstable_by_key(|anchor| Reverse(anchor.0));
+        self.search.queue.clear();
         self.regrow(group, loose);
 
         let mut parts = Vec::new();
         for node in searched() {
-            if self.nodes[node as usize].mark == loose {
-                self.nodes[node as usize].mark = placed;
-                self.search.queue.clear();
-                self.search.queue.push((node, NONE));
+            self.search.queue.clear();
+            if self.place((node, NONE), 0, loose) {
                 let part = self.new_group(self.groups[group as usize].label, 0);
                 self.regrow(part, loose);
                 let (size, members) = (self.search.queue.len(), self.search.queue.iter().map(|visit| visit.0));
@@ -171,7 +197,7 @@ impl Forest {
         let (id, size, mut smallest) = (self.groups[remainder as usize].id, self.groups[remainder as usize].size, seed);
         // Only a tie needs its smallest member, and then it is no larger than a part that was searched.
         if parts.iter().any(|part| part.size == size) {
-            self.for_each_in_tree(seed, |node, _| smallest = std::cmp::min_by(smallest, node, |&a, &b| order(a, b)));
+            self.for_each_in_tree(seed, |node, _, _| smallest = std::cmp::min_by(smallest, node, |&a, &b| order(a, b)));
         }
         parts.push(Part { group: remainder, size, smallest });
         parts.sort_by(|a, b| Reverse(a.size).cmp(&Reverse(b.size)).then_with(|| order(a.smallest, b.smallest)));
