@@ -196,8 +196,10 @@ impl State {
             .map(Table)
     }
 
-    fn write(&self, kind: &str, table: &Table) -> Result<Part> {
+    /// Notes the file in `written` before it exists.
+    fn write(&self, kind: &str, table: &Table, written: &mut Vec<Location>) -> Result<Part> {
         let file = format!("{kind}-{:08}-{:016x}.parquet", self.commits.len() + 1, fastrand::u64(..));
+        written.push(self.folder.join(&file));
         let target = Target {
             stamp: Some(format!("organization-state {VERSION}")),
             ..Target::with_format(self.folder.join(&file), Format::Parquet)
@@ -209,28 +211,39 @@ impl State {
         Ok(Part { file, sha256: sha256(&bytes) })
     }
 
-    pub fn commit(&mut self, snapshot: &Snapshot, events: &Table) -> Result<()> {
-        let (storage, number, last) = (&self.run.environment.storage, self.commits.len() + 1, self.commits.last());
+    fn write_parts(&self, snapshot: &Snapshot, events: &Table, written: &mut Vec<Location>) -> Result<Commit> {
+        let (number, last) = (self.commits.len() + 1, self.commits.last());
         let has_ids = snapshot.nodes.rows() > 0;
         let has_labels = events.rows() > 0 || last.is_some_and(|last| last.label_type.is_some());
-        let commit = Commit {
+        Ok(Commit {
             number,
             last_seq: snapshot.last_seq,
             last_id: snapshot.last_id,
             id_type: has_ids.then(|| self.run.ids.outer.to_string()),
             label_type: has_labels.then(|| self.run.labels.outer.to_string()),
-            nodes: self.write("nodes", &snapshot.nodes)?,
-            edges: self.write("edges", &snapshot.edges)?,
-            events: self.write("events", events)?,
+            nodes: self.write("nodes", &snapshot.nodes, written)?,
+            edges: self.write("edges", &snapshot.edges, written)?,
+            events: self.write("events", events, written)?,
+        })
+    }
+
+    pub fn commit(&mut self, snapshot: &Snapshot, events: &Table) -> Result<()> {
+        let (storage, number, mut written) = (&self.run.environment.storage, self.commits.len() + 1, Vec::new());
+        let parts = self.write_parts(snapshot, events, &mut written);
+        let give_up = |fault: Error| {
+            written.iter().for_each(|file| _ = storage.delete(file));
+            fault
         };
+        // A run that commits first clears away the files that this one is still writing.
+        let commit = parts.map_err(|fault| match last_commit_number(storage, &self.folder) {
+            Ok(last) if last >= number => give_up(overtaken(&self.folder)),
+            _ => give_up(fault),
+        })?;
         let content = serde_json::to_value(&commit)?;
         let envelope = Envelope { version: VERSION, sha256: sha256(content.to_string().as_bytes()), commit: content };
         self.run.cancel().check()?;
         if !storage.put_new(&commit_file(&self.folder, number), &serde_json::to_vec_pretty(&envelope)?)? {
-            for part in [&commit.nodes, &commit.edges, &commit.events] {
-                storage.delete(&self.folder.join(&part.file)).ok();
-            }
-            return Err(overtaken(&self.folder));
+            return Err(give_up(overtaken(&self.folder)));
         }
         self.commits.push(commit);
         // What is left over now is cleared by the next commit.

@@ -93,8 +93,9 @@ impl Storage {
         upload.write_all(content).at(location)?;
         upload.sync().at(location)?;
         match upload {
-            Upload::Local { file, target } => match file.persist_noclobber(target) {
-                Err(failure) if failure.error.kind() == io::ErrorKind::AlreadyExists => Ok(false),
+            Upload::Local { file, target } => match file.persist_noclobber(&target) {
+                // Whoever came first may also have cleared our temporary file away.
+                Err(_) if target.exists() => Ok(false),
                 other => other.map(|_| true).map_err(|failure| failure.error).at(location),
             },
             Upload::Remote(remote) => {
