@@ -84,7 +84,12 @@ impl FunctionExec {
             let run = Run::new(Arc::clone(task), self.inputs.clone(), Arc::clone(&context), sink.clone());
             async move {
                 let _cancel = run.cancel().on_drop();
-                runner(run).await
+                runner(run).await.map_err(|fault| match (engine, fault.kind()) {
+                    (Engine::Relational, ErrorKind::OutOfMemory) => fault.with_help(
+                        "raise --memory-limit; even rounds hold a part of the graph in memory, as docs/scale.md says",
+                    ),
+                    _ => fault,
+                })
             }
         };
         let monitor = &task.call.environment.monitor;

@@ -1,6 +1,7 @@
 //! The one loop that runs SQL rounds to a fixpoint, and the tables that it works on.
 
 mod contraction;
+mod join_order;
 mod rounds;
 mod shipping;
 mod statement;

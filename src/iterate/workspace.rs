@@ -10,13 +10,15 @@ use datafusion::catalog::TableProvider;
 use datafusion::common::TableReference;
 use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::execution::memory_pool::MemoryLimit;
-use datafusion::execution::{SendableRecordBatchStream, SessionState, TaskContext};
+use datafusion::execution::{SendableRecordBatchStream, SessionState, SessionStateBuilder, TaskContext};
 use datafusion::logical_expr::{LogicalPlan, ScalarUDF};
+use datafusion::physical_optimizer::optimizer::PhysicalOptimizer;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::{ExecutionPlan, execute_stream};
 use datafusion::prelude::{SessionConfig, SessionContext};
 use futures::{StreamExt, TryStreamExt};
 
+use super::join_order::StreamLargest;
 use super::shipping::ship;
 use super::stored::Shelf;
 use super::{Stored, Variables, parse_one, plan};
@@ -66,11 +68,19 @@ impl Workspace {
     /// our SQL means.
     pub fn private(task: &TaskContext, environment: Arc<Environment>) -> Self {
         let mut config = SessionConfig::new().with_target_partitions(task.session_config().target_partitions());
-        let execution = &mut config.options_mut().execution;
-        execution.sort_spill_reservation_bytes = task.session_config().options().execution.sort_spill_reservation_bytes;
-        config.options_mut().optimizer.enable_dynamic_filter_pushdown = false;
-        config.options_mut().optimizer.enable_join_dynamic_filter_pushdown = false;
-        Self::over(SessionContext::new_with_config_rt(config, task.runtime_env()), environment)
+        let options = config.options_mut();
+        options.execution.sort_spill_reservation_bytes =
+            task.session_config().options().execution.sort_spill_reservation_bytes;
+        options.optimizer.enable_dynamic_filter_pushdown = false;
+        options.optimizer.enable_join_dynamic_filter_pushdown = false;
+        options.optimizer.join_reordering = false;
+        let mut rules = PhysicalOptimizer::new().rules;
+        rules.insert(0, Arc::new(StreamLargest));
+        let state = SessionStateBuilder::new_with_default_features()
+            .with_config(config)
+            .with_runtime_env(task.runtime_env())
+            .with_physical_optimizer_rules(rules);
+        Self::over(SessionContext::new_with_state(state.build()), environment)
     }
 
     pub fn bind(&mut self, name: &str, value: impl Into<Value>) {

@@ -11,7 +11,8 @@ pub fn workloads(size: usize) -> [String; 4] {
         nodes = size / 5 + 1
     );
     let holdings = format!(
-        "(SELECT value - value % 4 + (value + 1) % 3 AS owner, value AS owned, 0.5 AS share FROM range({size}))"
+        "(SELECT CASE WHEN value < 3000 THEN value - value % 4 + (value + 1) % 3 ELSE value - value % 4 END AS owner, \
+         value AS owned, 0.5 AS share FROM range({size}))"
     );
     [
         format!("SELECT count(*), sum(share * depth) FROM ownership({holdings})"),
