@@ -89,6 +89,19 @@ impl Shard {
         }
     }
 
+    /// For an id whose slot was prefetched a while ago: the text that it will be compared with.
+    #[inline]
+    fn prefetch_text(&self, Lookup { tag, row }: Lookup, ids: &StringViewArray, placement: Placement) {
+        let mut at = placement.slot(tag, self.slots.len());
+        while self.slots[at].tag != tag && self.slots[at].index != NONE {
+            at = (at + 1) & (self.slots.len() - 1);
+        }
+        let (start, id) = (self.slots[at].text_start as usize, ids.value(row as usize).as_bytes());
+        prefetch(&self.text, start);
+        prefetch(&self.text, start + id.len() + 3);
+        prefetch(id, 0);
+    }
+
     /// Looks up a run of ids. Those that it adds get [`NEW`] and their place in `added`, which lists their slots.
     fn look_up(
         &mut self,
@@ -102,11 +115,8 @@ impl Shard {
         for (position, &Lookup { tag, row }) in run.iter().enumerate() {
             if let Some(ahead) = run.get(position + 2 * LOOKAHEAD) {
                 prefetch(&self.slots, placement.slot(ahead.tag, length));
-                if text.is_some() {
-                    prefetch(
-                        &self.text,
-                        self.slots[placement.slot(run[position + LOOKAHEAD].tag, length)].text_start as usize,
-                    );
+                if let Some(ids) = text {
+                    self.prefetch_text(run[position + LOOKAHEAD], ids, placement);
                 }
             }
             let text = text.map(|ids| ids.value(row as usize).as_bytes());

@@ -4,7 +4,7 @@ use std::mem::take;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use datafusion::arrow::array::{ArrayRef, Float64Array, Int64Array, ListArray, RecordBatch};
+use datafusion::arrow::array::{ArrayRef, AsArray, Float64Array, Int64Array, ListArray, RecordBatch};
 use datafusion::arrow::buffer::OffsetBuffer;
 use datafusion::arrow::datatypes::Field;
 
@@ -44,6 +44,16 @@ struct Rows {
 }
 
 impl Rows {
+    fn with_capacity(rows: usize) -> Self {
+        Self {
+            owners: Vec::with_capacity(rows),
+            owned: Vec::with_capacity(rows),
+            shares: Vec::with_capacity(rows),
+            direct: Vec::with_capacity(rows),
+            depths: Vec::with_capacity(rows),
+        }
+    }
+
     #[inline]
     fn push(&mut self, owner: u32, owned: u32, stake: Stake) {
         self.owners.push(owner);
@@ -82,7 +92,7 @@ where
     let workers = (0..count).map(|_| {
         let (shared, mut worker, mut turn) = (Arc::clone(&shared), new_worker(), 0..0);
         move |run: &Run| {
-            let ((starts, next, ids), mut rows) = (&*shared, Rows::default());
+            let ((starts, next, ids), mut rows) = (&*shared, Rows::with_capacity(BATCH_ROWS + BATCH_ROWS / 8));
             while rows.shares.len() < BATCH_ROWS {
                 run.cancel().check()?;
                 if turn.is_empty() {
@@ -122,6 +132,8 @@ pub(super) async fn stakes(run: Run, holders: Holders) -> Result<()> {
             };
             let starts: Vec<u32> = (0..structure.nodes.len() as u32).filter(is_start).collect();
             let ids = all_ids.take(structure.nodes.clone())?;
+            // Text is copied into the new order too, so that whoever reads the rows finds it in the cache.
+            let ids = ids.as_string_view_opt().map(|text| Arc::new(text.gc()) as ArrayRef).unwrap_or(ids);
             Ok((Arc::new(structure), ids, starts, Arc::new(ends)))
         })
         .await?;

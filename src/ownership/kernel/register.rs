@@ -33,8 +33,10 @@ pub struct Register {
 
 impl Register {
     pub fn of(holdings: &Holdings) -> Self {
-        let rows = holdings.rows().filter(|&(_, _, share)| share > 0.0);
-        let mut given = Links::group(holdings.nodes, rows.map(|(owner, to, share)| (owner, Link { to, share })));
+        let mut given = Links::group_in_parallel(holdings.nodes, holdings.shares.len(), |row| {
+            let link = Link { to: holdings.owned[row], share: holdings.shares[row] };
+            (link.share > 0.0).then_some((holdings.owners[row], link))
+        });
         // By share too, so that sums come out the same in any order of rows.
         given.for_each_list(|links| links.sort_unstable_by_key(|link| (link.to, link.share.to_bits())));
         let mut register =

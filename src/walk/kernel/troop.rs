@@ -33,6 +33,16 @@ struct Walker {
     oldest: u32,
 }
 
+impl Walker {
+    /// Makes the first draw of a turn, and starts to fetch the exit that it proposes.
+    #[inline]
+    fn aim(&self, network: &Network, occasion: u64) -> u64 {
+        let draw = self.draws.on(occasion);
+        network.exits(self.start, self.exits).prefetch(draw);
+        draw
+    }
+}
+
 #[derive(Clone, Copy)]
 pub struct Step {
     pub walker: i64,
@@ -109,29 +119,37 @@ impl Troop {
         let is_plain = self.rules.memory == 0 && !network.is_timed() && self.wanted == Wanted::Nodes;
         for start in (0..gains.len()).step_by(stretch) {
             for first in (0..self.walkers.len()).step_by(SQUAD) {
+                let squad = first..self.walkers.len().min(first + SQUAD);
+                let (occasion, mut draws) = (Draws::occasion(first_turn + start as i64, 0), [0; SQUAD]);
+                for (walker, draw) in self.walkers[squad.clone()].iter().zip(&mut draws) {
+                    *draw = walker.aim(network, occasion);
+                }
                 for (offset, &gain) in gains.iter().enumerate().skip(start).take(stretch) {
-                    let (squad, turn) = (first..self.walkers.len().min(first + SQUAD), first_turn + offset as i64);
+                    let turn = first_turn + offset as i64;
                     self.jumps[offset] += if is_plain {
-                        self.step::<true>(network, squad, turn, gain)
+                        self.step::<true>(network, squad.clone(), &mut draws, turn, gain)
                     } else {
-                        self.step::<false>(network, squad, turn, gain)
+                        self.step::<false>(network, squad.clone(), &mut draws, turn, gain)
                     };
                 }
             }
         }
     }
 
-    /// Moves a squad once, and returns how many jumped. `PLAIN` leaves out at compile time what is not needed when
-    /// every exit is allowed and only nodes are counted.
-    fn step<const PLAIN: bool>(&mut self, network: &Network, squad: Range<usize>, turn: i64, gain: f64) -> u64 {
-        let (rules, occasion) = (self.rules, Draws::occasion(turn, 0));
+    /// Moves a squad once by its first draws, replaces those by the next turn's, and returns how many jumped. `PLAIN`
+    /// leaves out at compile time what is not needed when every exit is allowed and only nodes are counted.
+    fn step<const PLAIN: bool>(
+        &mut self,
+        network: &Network,
+        squad: Range<usize>,
+        first_draws: &mut [u64; SQUAD],
+        turn: i64,
+        gain: f64,
+    ) -> u64 {
+        let (rules, next_occasion) = (self.rules, Draws::occasion(turn + 1, 0));
         let walkers = &mut self.walkers[squad.clone()];
-        let (mut first_draws, mut crossed, mut jumps) = ([0; SQUAD], [0; SQUAD], 0);
-        for (walker, draw) in walkers.iter().zip(&mut first_draws) {
-            *draw = walker.draws.on(occasion);
-            network.exits(walker.start, walker.exits).prefetch(*draw);
-        }
-        for (((walker, &draw), crossed), index) in walkers.iter_mut().zip(&first_draws).zip(&mut crossed).zip(squad) {
+        let (mut crossed, mut jumps) = ([0; SQUAD], 0);
+        for (((walker, &draw), crossed), index) in walkers.iter_mut().zip(&*first_draws).zip(&mut crossed).zip(squad) {
             let (exits, from) = (network.exits(walker.start, walker.exits), walker.node);
             let mut way = (walker.exits > 0).then(|| exits.propose(draw));
             if !PLAIN {
@@ -165,10 +183,11 @@ impl Troop {
                 });
             }
         }
-        for (walker, &edge) in walkers.iter_mut().zip(&crossed) {
+        for ((walker, &edge), draw) in walkers.iter_mut().zip(&crossed).zip(first_draws) {
             let place = &mut self.places[walker.node as usize];
             place.passes += if edge == NONE { 0.0 } else { gain };
             (walker.start, walker.exits) = (place.start, place.exits);
+            *draw = walker.aim(network, next_occasion);
             if !PLAIN && let Some(passes) = self.edge_passes.get_mut(edge as usize) {
                 *passes += gain;
             }
