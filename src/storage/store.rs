@@ -25,6 +25,8 @@ pub(crate) struct File {
     pub version: String,
 }
 
+type OpenTables = HashMap<(Location, TextOptions), Arc<FileTable>>;
+
 /// A session's way to files.
 #[derive(Debug, Clone)]
 pub(crate) struct Storage {
@@ -32,7 +34,7 @@ pub(crate) struct Storage {
     pub monitor: Arc<Monitor>,
     base: Arc<str>,
     /// Typing a text file reads all of it, so a table is kept for as long as its files stay the same.
-    pub(super) opened: Arc<Mutex<HashMap<(Location, TextOptions), Arc<FileTable>>>>,
+    pub(super) opened: Arc<Mutex<OpenTables>>,
 }
 
 /// An object in a store.

@@ -146,8 +146,8 @@ fn text_ids_thresholds_and_filters() {
 fn groups_that_are_broken_up_match_a_listing_of_paths() {
     let mut random = fastrand::Rng::with_seed(4);
     let pairs = (0..9).flat_map(|a| (0..9).map(move |b| (a, b)));
-    let register =
-        Register::of(pairs.filter_map(|(a, b)| (random.f64() < 0.8).then(|| (a, b, random.f64() / 9.0))).collect());
+    let linked: Vec<_> = pairs.filter(|_| random.f64() < 0.8).collect();
+    let register = Register::of(linked.into_iter().map(|(a, b)| (a, b, random.f64() / 9.0)).collect());
     let (lab, totals) = (Lab::new(), register.totals(usize::MAX));
     assert_on_both(
         &format!("SELECT * FROM ownership({})", register.save(&lab, "")),

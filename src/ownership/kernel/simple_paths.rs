@@ -28,10 +28,14 @@ const CACHED_MEMBERS: usize = 2048;
 /// `(member, links, sum)`.
 type SumsByLength = Arc<[(u32, u32, f64)]>;
 type Slot<T> = OnceLock<Result<T, Fault>>;
+/// An entry, and the most links that a path may have.
+type BoundedEntry = (u32, usize);
+/// The members of a part, ascending, and its entry.
+type EnteredPart = (Rc<[u32]>, u32);
 
 pub(super) struct PathSums {
     from_entry: Vec<Slot<Option<Vec<f64>>>>,
-    by_length: Mutex<HashMap<(u32, usize), Arc<Slot<SumsByLength>>>>,
+    by_length: Mutex<HashMap<BoundedEntry, Arc<Slot<SumsByLength>>>>,
     spent: AtomicU64,
 }
 
@@ -85,8 +89,7 @@ fn listed_sums(links: &Links, entry: u32, allowance: u64) -> Option<(Vec<f64>, u
 /// The sums from one entry, by breaking the group up.
 struct Breaker<'a> {
     budget: &'a PathSums,
-    /// By the members of a part, ascending, and its entry.
-    known: HashMap<(Rc<[u32]>, u32), Rc<[f64]>>,
+    known: HashMap<EnteredPart, Rc<[f64]>>,
 }
 
 impl Breaker<'_> {
