@@ -145,6 +145,19 @@ pub(super) struct EngineArguments {
     pub escape_formulas: bool,
 }
 
+impl Command {
+    pub fn limits_memory(&self) -> bool {
+        let resources = match self {
+            Self::Sql(SqlArguments { engine, .. })
+            | Self::Run(RunArguments { engine, .. })
+            | Self::Shelob(shelob::Arguments { engine, .. }) => &engine.resources,
+            Self::Executor { resources, .. } => resources,
+            _ => return false,
+        };
+        resources.memory_limit.is_some()
+    }
+}
+
 impl ResourceArguments {
     pub fn threads(&self) -> usize {
         self.threads.map_or_else(|| std::thread::available_parallelism().map_or(1, usize::from), usize::from)

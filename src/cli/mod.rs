@@ -1,5 +1,6 @@
 //! The command line. Results go to stdout, and everything else to stderr.
 
+mod allocator;
 mod arguments;
 mod cluster;
 mod init;
@@ -28,9 +29,13 @@ This page is the output of `arrowroot functions --reference`. A column in bracke
 takes a table also has the option `engine`, and `COLUMN_column` for each column; see [SQL](sql.md).
 ";
 
-/// Runs the `arrowroot` command with this process's arguments.
+/// Runs the `arrowroot` command with this process's arguments. It is the whole of the binary's `main`, and no API.
 pub fn main() -> ExitCode {
     let command = Arguments::parse_from(shelob::respelled(std::env::args_os())).command;
+    if command.limits_memory() {
+        // SAFETY: the process starts its first thread below.
+        unsafe { allocator::return_freed_pages_at_once() }
+    }
     let thread = std::thread::Builder::new().stack_size(STACK_BYTES).spawn(|| execute(command));
     let result =
         thread.map_err(Error::from).and_then(|thread| thread.join().map_err(|_| crate::threads::lost_worker())?);

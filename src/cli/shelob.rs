@@ -59,7 +59,7 @@ pub(super) struct Arguments {
     #[arg(long, global = true, action = ArgAction::Help)]
     help: Option<bool>,
     #[command(flatten)]
-    engine: EngineArguments,
+    pub engine: EngineArguments,
     #[command(subcommand)]
     source: Source,
 }
