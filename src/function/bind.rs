@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use datafusion::catalog::TableProvider;
-use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder};
+use datafusion::common::ScalarValue;
+use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, lit};
 
 use super::id_type::plain;
 use super::lineage::{Origin, keeping_text};
@@ -224,7 +225,7 @@ pub(crate) fn bind(
     let provider: Arc<dyn TableProvider> = match declaration.body {
         Body::Opens(open) => open(&options, environment)?,
         Body::Engines { .. } => {
-            let inputs = bind_inputs(declaration, tables, &renamed)?;
+            let inputs = bind_inputs(declaration, tables, &renamed, environment)?;
             let [ids, labels] = id_types(&inputs, (declaration.stored_types)(&options, environment)?);
             let call = Call {
                 declaration,
@@ -242,12 +243,27 @@ pub(crate) fn bind(
     scan(declaration.name, provider)
 }
 
+/// An empty JSON or CSV file names no columns, so it is given those that the call expects.
+fn with_null_columns(declared: &Input, plan: LogicalPlan, renamed: &BTreeMap<&str, String>) -> Result<LogicalPlan> {
+    let names = declared.columns.iter().filter_map(|column| {
+        renamed.get(column.name).map(String::as_str).or((!column.is_optional).then_some(column.name))
+    });
+    Ok(LogicalPlanBuilder::from(plan).project(names.map(|name| lit(ScalarValue::Null).alias(name)))?.build()?)
+}
+
 /// A `COLUMN_column` option applies to every table that has such a column, and must apply to one.
 fn bind_inputs(
     declaration: &'static Declaration,
-    tables: BTreeMap<&str, LogicalPlan>,
+    mut tables: BTreeMap<&str, LogicalPlan>,
     renamed: &BTreeMap<&str, String>,
+    environment: &Environment,
 ) -> Result<Vec<BoundInput>> {
+    for input in declaration.inputs {
+        if let Some(plan) = tables.get_mut(input.name).filter(|plan| plan.schema().fields().is_empty()) {
+            environment.monitor.warn(format!("{}: {} is empty, and has no header", declaration.name, input.name))?;
+            *plan = with_null_columns(input, plan.clone(), renamed)?;
+        }
+    }
     let given = || declaration.inputs.iter().filter_map(|input| Some((input, tables.get(input.name)?)));
     for (column, wanted) in renamed {
         let candidates: Vec<_> =

@@ -232,17 +232,15 @@ impl Reader {
     }
 
     fn next_line(&mut self) -> Result<Option<String>> {
-        let mut line = String::new();
+        let mut line = Vec::new();
         self.number += 1;
-        match self
-            .lines
-            .by_ref()
-            .take(MAX_LINE_BYTES)
-            .read_line(&mut line)
-            .map_err(|cause| Error::from(cause).at(self.place()))? as u64
-        {
+        let length = self.lines.by_ref().take(MAX_LINE_BYTES).read_until(b'\n', &mut line);
+        match length.map_err(|cause| Error::from(cause).at(self.place()))? as u64 {
+            0 => Ok(None),
             MAX_LINE_BYTES => Err(error!("{}: the line is longer than {} MiB", self.place(), MAX_LINE_BYTES >> 20)),
-            length => Ok((length > 0).then_some(line)),
+            _ => String::from_utf8(line)
+                .map(Some)
+                .map_err(|_| error!("{}: the line is not UTF-8", self.place()).with_help("save the file as UTF-8")),
         }
     }
 

@@ -55,6 +55,8 @@ fn errors_give_the_line() {
         let table = lab.write("a.dgs", format!("DGS004\nnull 0 0\n\n{line}\n"));
         assert_holds(&changes(&table).unwrap_err().to_string(), &["line 4", words]);
     }
+    let latin = lab.write("a.dgs", b"DGS004\nnull 0 0\nan Caf\xe9\n");
+    assert_holds(&changes(&latin).unwrap_err().to_string(), &["line 3", "save the file as UTF-8"]);
 }
 
 #[test]

@@ -120,6 +120,18 @@ fn every_format_reads_back_what_it_wrote() {
 }
 
 #[test]
+fn a_file_with_no_header_and_no_rows_is_an_empty_input() {
+    let lab = Lab::new();
+    for name in ["empty.csv", "empty.jsonl"] {
+        lab.write(name, "");
+        for engine in ["memory", "relational"] {
+            let sql = format!("SELECT owner FROM ownership('{name}', share_column => 'part', engine => '{engine}')");
+            assert_eq!(lab.try_sql(&sql).ok().says(&["holdings is empty"]).stdout, "owner\n");
+        }
+    }
+}
+
+#[test]
 fn folders_globs_and_partitions() {
     let lab = Lab::new();
     lab.write("t/year=2025/land=a%2Fb/1.csv", "x,y\n1,a\n");
