@@ -5,6 +5,8 @@ mod absent;
 #[cfg(feature = "cluster")]
 mod client;
 #[cfg(feature = "cluster")]
+mod cores;
+#[cfg(feature = "cluster")]
 mod processes;
 #[cfg(feature = "cluster")]
 mod stages;

@@ -9,7 +9,7 @@ use ballista_core::registry::BallistaFunctionRegistry;
 use ballista_core::utils::default_session_builder;
 use ballista_executor::executor_process::{ExecutorProcessConfig, start_executor_process};
 use ballista_scheduler::cluster::BallistaCluster;
-use ballista_scheduler::config::SchedulerConfig;
+use ballista_scheduler::config::{SchedulerConfig, TaskDistributionPolicy};
 use ballista_scheduler::scheduler_process::{create_scheduler, start_grpc_service_with_listener};
 use datafusion::execution::runtime_env::{RuntimeEnv, RuntimeEnvBuilder};
 use datafusion::execution::{FunctionRegistry, SessionStateBuilder};
@@ -17,6 +17,7 @@ use datafusion::logical_expr::ScalarUDF;
 use datafusion_proto::protobuf::{LogicalPlanNode, PhysicalPlanNode};
 
 use super::client::{MAX_MESSAGE_BYTES, has_executors};
+use super::cores::Recounted;
 use super::{ExecutorOptions, SchedulerOptions};
 use crate::error::{At, Error, Result, error};
 use crate::storage::{Location, ScratchFolder, StoresOnDemand};
@@ -75,6 +76,8 @@ pub(crate) async fn scheduler(options: SchedulerOptions, functions: Vec<ScalarUD
         ..SchedulerConfig::default()
     };
     let cluster = BallistaCluster::new_from_config(&config).await?;
+    let dealing = TaskDistributionPolicy::Custom(Arc::new(Recounted(cluster.cluster_state())));
+    let config = config.with_task_distribution(dealing);
     let scheduler = create_scheduler::<LogicalPlanNode, PhysicalPlanNode>(cluster, Arc::new(config)).await?;
     listener.set_nonblocking(true)?;
     say(&format!("the scheduler listens at df://{address}"));

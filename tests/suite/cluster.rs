@@ -124,6 +124,20 @@ fn a_lost_executor_gives_the_right_rows_or_a_clear_error() {
 }
 
 #[test]
+fn failed_queries_use_up_no_cores() {
+    let cluster = Cluster::start(Lab::new(), 2);
+    cluster.lab.save("SELECT value % 1000 AS n FROM range(100000)", "work/n.parquet").ok();
+    for _ in 0..4 {
+        // One branch fails while the other still runs.
+        let sql = "SELECT sum(1 / n) FROM 'work/n.parquet' UNION ALL SELECT count(DISTINCT md5(n::TEXT)) FROM 'work/n.parquet'";
+        Finished::of(&mut cluster.sql(sql, "work")).fails(&["DivideByZero"]);
+    }
+    let mut client = cluster.sql("SELECT sum(n) FROM 'work/n.parquet'", "work").stdout(Stdio::null()).spawn().unwrap();
+    wait_until("the client ends", || client.try_wait().unwrap().is_some());
+    assert!(client.wait().unwrap().success());
+}
+
+#[test]
 fn with_no_executor_or_no_scheduler_it_fails_soon() {
     let mut cluster = Cluster::start(Lab::new(), 0);
     Finished::of(&mut cluster.sql("SELECT 1", "work")).fails(&["has no executor", "arrowroot executor"]);
