@@ -12,6 +12,8 @@ use datafusion::execution::memory_pool::{FairSpillPool, MemoryConsumer, MemoryLi
 const OWN_PREFIX: &str = "arrowroot: ";
 /// Under a tiny limit, room for the few batches that any plan holds.
 const LEAST_OVERDRAFT: usize = 32 << 20;
+/// A merge takes as much as it is given, so a claim that stays this small may overdraw [`LEAST_OVERDRAFT`] further.
+const SMALL_CLAIM: usize = 4 << 20;
 
 /// A claim on any pool, which the limit binds strictly.
 pub(crate) fn reservation(name: &str, pool: &Arc<dyn MemoryPool>) -> MemoryReservation {
@@ -62,7 +64,8 @@ impl MemoryPool for Pool {
             let consumer = reservation.consumer();
             let can_give_way =
                 consumer.name().starts_with(OWN_PREFIX) || (consumer.can_spill() && reservation.size() > 0);
-            if can_give_way || self.reserved().saturating_add(bytes) > self.with_overdraft {
+            let further = if reservation.size().saturating_add(bytes) <= SMALL_CLAIM { LEAST_OVERDRAFT } else { 0 };
+            if can_give_way || self.reserved().saturating_add(bytes) > self.with_overdraft + further {
                 return Err(refusal);
             }
             self.grow(reservation, bytes);
