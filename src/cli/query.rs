@@ -10,7 +10,7 @@ use super::arguments::{PrintFormat, SqlArguments};
 use super::interrupt::interruptible;
 use super::terminal::{Progress, say};
 use super::{shell, table};
-use crate::error::{At, Error, ErrorKind, Result, counted};
+use crate::error::{At, Error, ErrorKind, Result, counted, error};
 use crate::function::{Reads, stamp_of};
 use crate::iterate::{Variables, parse, plan};
 use crate::session::Session;
@@ -38,6 +38,9 @@ pub(super) async fn main(arguments: SqlArguments) -> Result<()> {
     interruptible(&monitor, open_tables).await?;
     let queries = Queries { session, format: arguments.format, escape_formulas: arguments.engine.escape_formulas };
     let text = match (arguments.query, arguments.file) {
+        (Some(query), _) if query.ends_with(".sql") && std::path::Path::new(&query).is_file() => {
+            return Err(wrong_call(error!("{query} is a file, not a query").with_help(format!("write -f {query}"))));
+        }
         (Some(query), _) => query,
         (_, Some(path)) => crate::storage::read_small_text(&path)?,
         _ if std::io::stdin().is_terminal() && output.is_none() => return shell::main(&queries).await,
@@ -50,6 +53,13 @@ pub(super) async fn main(arguments: SqlArguments) -> Result<()> {
         }
     };
     queries.run(&text, output.as_ref()).await
+}
+
+fn bypasses_storage(statement: &Statement) -> bool {
+    match statement {
+        Statement::Explain(explain) => bypasses_storage(&explain.statement),
+        other => matches!(other, Statement::CopyTo(_) | Statement::CreateExternalTable(_)),
+    }
 }
 
 impl Queries {
@@ -76,7 +86,7 @@ impl Queries {
         let streams_to_terminal =
             output.is_none() && self.format != PrintFormat::Table && std::io::stdout().is_terminal();
         let _progress = (!streams_to_terminal).then(|| Progress::start(&storage.monitor));
-        if matches!(statement, Statement::CopyTo(_) | Statement::CreateExternalTable(_)) {
+        if bypasses_storage(&statement) {
             return Err(Error::new("COPY and CREATE EXTERNAL TABLE would bypass arrowroot's readers and safe writes")
                 .with_help(
                     "write with -o LOCATION; name a file with --table, or CREATE VIEW name AS SELECT * FROM 'file'",
@@ -121,6 +131,8 @@ impl Queries {
 pub(super) async fn write(session: &Session, plan: LogicalPlan, target: Target) -> Result<()> {
     let mut reads = Reads::default();
     reads.add(&plan)?;
+    // Earlier statements may have copied a file into a table.
+    reads.locations.extend(session.environment.storage.opened_locations());
     target.check_against(&reads.locations)?;
     let target = Target { stamp: stamp_of(&plan), ..target };
     let rows = session.write(plan, &target).await?;

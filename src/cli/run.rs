@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::accounts::Account;
 use super::arguments::RunArguments;
 use super::interrupt::interruptible;
 use super::table::render;
@@ -9,7 +10,6 @@ use super::terminal::{Progress, print, say};
 use crate::error::{ErrorKind, Result, counted, error};
 use crate::pipeline::{Effort, Outcome, Pipeline, Plan, Runner, Status, report, summary};
 use crate::session::Session;
-use crate::storage::{Format, Location, Target};
 
 /// What is known of a run, however far it got.
 #[derive(Default)]
@@ -18,18 +18,17 @@ struct Record {
     planning_warnings: Vec<String>,
 }
 
-/// Where the run is to be described. One that turns out to be an input is dropped.
 struct Accounts {
-    summary: Option<Location>,
-    report: Option<Location>,
+    summary: Option<Account>,
+    report: Option<Account>,
 }
 
 pub(super) async fn main(arguments: RunArguments) -> Result<()> {
     let base = arguments.pipeline.parent().map(|folder| folder.to_string_lossy()).unwrap_or_default();
     let mut session = arguments.engine.session(&base).await?;
-    let locate = |text: &Option<String>| text.as_ref().map(|text| Location::parse(text, "")).transpose();
+    let locate = |text: &Option<String>| text.as_deref().map(Account::at).transpose();
     let mut accounts = Accounts { summary: locate(&arguments.summary)?, report: locate(&arguments.report)? };
-    if let Some(location) = accounts.report.as_ref().filter(|at| !at.name().to_lowercase().contains(".htm")) {
+    if let Some(location) = arguments.report.as_ref().filter(|at| !at.to_lowercase().contains(".htm")) {
         return Err(error!("--report: {location} is not the name of an HTML file")
             .with_help("end it in .html")
             .of_kind(ErrorKind::WrongCall));
@@ -37,7 +36,7 @@ pub(super) async fn main(arguments: RunArguments) -> Result<()> {
     let mut record = Record::default();
     let result = run(&mut session, &arguments, &mut accounts, &mut record).await;
     let (Record { outcomes, planning_warnings }, fault) = (&record, result.as_ref().err());
-    let save = |location: &Location, text: String| session.environment.storage.put(location, text.as_bytes());
+    let save = |account: &Account, text: String| account.save(&session.environment.storage, &text);
     let summarized =
         accounts.summary.map(|at| save(&at, format!("{:#}\n", summary(outcomes, planning_warnings, fault))));
     let title = arguments.pipeline.file_name().unwrap_or_default().to_string_lossy();
@@ -61,9 +60,10 @@ async fn run(
     record.planning_warnings = monitor.take_journal().warnings;
     let plan = plan?;
     for account in [&mut accounts.summary, &mut accounts.report] {
-        if let Some(location) = account.take() {
-            Target::with_format(location.clone(), Format::Json).check_against(plan.inputs())?;
-            *account = Some(location);
+        // One that is refused is dropped.
+        if let Some(mut checked) = account.take() {
+            checked.check_against(&plan)?;
+            *account = Some(checked);
         }
     }
     if arguments.check {

@@ -72,11 +72,15 @@ pub(crate) static FLOOD: Declaration = Declaration {
             "the highest level that a node allows; of several, the lowest counts",
         )
         .needing(48),
-        Input { help: "a result of `dendrogram`, in place of edges", ..TREE.optional() },
+        Input { help: "a result of `dendrogram`, in place of edges; memory only", ..TREE.optional() },
         Input::selection("at", "only the levels of these").restricting("node"),
     ],
-    options: &[Opt::new("method", OptKind::Choice(&["dendrogram", "dijkstra", "berge"]), "all give the same levels")
-        .default("dendrogram")],
+    options: &[Opt::new(
+        "method",
+        OptKind::Choice(&["dendrogram", "dijkstra", "berge"]),
+        "all give the same levels; 'dijkstra' is memory only",
+    )
+    .default("dendrogram")],
     output: &[
         Output::new("scenario", Kind::Label, "the set of ceilings").only(When::InputHas("ceilings", "scenario")),
         NODE,

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use datafusion::catalog::TableProvider;
@@ -9,7 +10,7 @@ use datafusion::common::ScalarValue;
 use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, lit};
 
 use super::id_type::plain;
-use super::lineage::{Origin, keeping_text};
+use super::lineage::{Origin, is_computed_with, keeping_text};
 use super::provider::CallTable;
 use super::{Body, Column, Declaration, IdType, Input, Kind, Options, Output, When, scan};
 use crate::error::{At, Error, Result, error};
@@ -80,8 +81,14 @@ fn place_of(declared: &Input, plan: &LogicalPlan) -> String {
 
 fn missing_column(declared: &Input, plan: &LogicalPlan, column: &str, wanted: &str) -> Error {
     let present: Vec<&str> = plan.schema().fields().iter().map(|field| field.name().as_str()).collect();
-    error!("{} has no column {wanted}; its columns are {}", place_of(declared, plan), present.join(", "))
-        .with_help(format!("name the right one with {column}_column => 'its name'"))
+    let place = place_of(declared, plan);
+    let other_way = match place.trim_end_matches(".gz").rsplit('.').next() {
+        Some("dgs") => "; read a DGS file with read_dgs(...)",
+        Some("csv" | "tsv" | "txt") => "; if the file has no header, use read_csv(..., names => [...])",
+        _ => "",
+    };
+    error!("{place} has no column {wanted}; its columns are {}", present.join(", "))
+        .with_help(format!("name the right one with {column}_column => 'its name'{other_way}"))
 }
 
 fn fits(kind: Kind, data_type: &DataType) -> bool {
@@ -106,7 +113,9 @@ impl BoundInput {
             }
         }
         for &(column, index) in &found {
-            if matches!(column.kind, Kind::Id | Kind::Label) {
+            if matches!(column.kind, Kind::Id)
+                || (matches!(column.kind, Kind::Label) && !is_computed_with(&plan, index)?)
+            {
                 plan = keeping_text(plan, index)?;
             }
         }
@@ -240,7 +249,10 @@ pub(crate) fn bind(
             Arc::new(CallTable { call: Arc::new(call) })
         }
     };
-    scan(declaration.name, provider)
+    // DataFusion takes scans of one name to be the same rows, and would compute only one of two subqueries.
+    static CALLS: AtomicUsize = AtomicUsize::new(1);
+    let rows = scan(&format!("{} #{}", declaration.name, CALLS.fetch_add(1, Relaxed)), provider)?;
+    Ok(LogicalPlanBuilder::from(rows).alias(declaration.name)?.build()?)
 }
 
 /// An empty JSON or CSV file names no columns, so it is given those that the call expects.
@@ -313,6 +325,10 @@ impl Call {
             Engine::Auto if self.environment.cluster.is_some() => Engine::Relational,
             engine => engine,
         }
+    }
+
+    pub(super) fn is_memory_only(&self) -> bool {
+        matches!(self.declaration.body, Body::Engines { relational: None, .. }) || (self.declaration.needs_memory)(self)
     }
 
     pub(super) fn output(&self) -> Vec<Output> {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use datafusion::arrow::array::{Array, ArrayRef, AsArray, BooleanArray, Float64Array, RecordBatch, new_null_array};
 use datafusion::arrow::buffer::NullBuffer;
-use datafusion::arrow::compute::{cast, filter_record_batch};
+use datafusion::arrow::compute::{cast, filter_record_batch, nullif};
 use datafusion::arrow::datatypes::{DataType, Field, Float64Type, Schema, SchemaRef};
 use datafusion::arrow::error::ArrowError;
 use datafusion::arrow::util::display::array_value_to_string;
@@ -14,6 +14,7 @@ use super::bind::BoundInput;
 use super::id_type::{plain, whole_numbers};
 use super::{BATCH_ROWS, Call, Column, Kind, Presence};
 use crate::error::{Error, Result, error};
+use crate::storage::is_missing_number;
 
 /// A value that cannot be used. The place is added later.
 #[derive(Debug)]
@@ -44,15 +45,12 @@ impl From<ArrowError> for BadValue {
     }
 }
 
-/// What other tools write for a missing number. As ids, these stay text.
-const MISSING: [&str; 6] = ["", "na", "n/a", "#n/a", "null", "\\n"];
-
 /// Reads numbers, with `parse` for those that come as text.
 pub(crate) fn parse_numbers(array: &ArrayRef, parse: impl Fn(&str) -> Option<f64>) -> Result<Float64Array, BadValue> {
     // Through their shortest spelling, so that the 32-bit 0.1 is 0.1 and not 0.10000000149.
     let numbers = if plain(array.data_type()).is_string() || *plain(array.data_type()) == DataType::Float32 {
         let read = |(row, text): (usize, Option<&str>)| match text.map(str::trim) {
-            Some(text) if !MISSING.iter().any(|missing| missing.eq_ignore_ascii_case(text)) => {
+            Some(text) if !is_missing_number(text) => {
                 parse(text).map(Some).ok_or_else(|| BadValue::new(row, "it must be one number"))
             }
             _ => Ok(None),
@@ -72,6 +70,11 @@ pub(crate) fn parse_numbers(array: &ArrayRef, parse: impl Fn(&str) -> Option<f64
 pub(crate) fn numbers(array: &ArrayRef) -> Result<Float64Array, BadValue> {
     parse_numbers(array, |text| text.parse().ok())
         .map_err(|bad| bad.or_help("correct the value; where 1,234 could be read two ways, name the decimal mark: read_csv(..., decimal => ',')"))
+}
+
+fn without_missing(array: &ArrayRef) -> Result<ArrayRef, ArrowError> {
+    let Some(texts) = array.as_string_view_opt() else { return Ok(Arc::clone(array)) };
+    nullif(array, &BooleanArray::from_unary(texts, is_missing_number))
 }
 
 /// A column that the input lacks. All such columns share their memory.
@@ -124,7 +127,7 @@ impl Call {
             }
             Kind::Id | Kind::IdList => self.ids.to_inner(array, true)?,
             Kind::Label => self.labels.to_inner(array, false)?,
-            Kind::Integer => whole_numbers(array)?,
+            Kind::Integer => whole_numbers(&without_missing(array)?)?,
             Kind::Boolean => booleans(array)?,
             Kind::Text => cast(array, &DataType::Utf8View)?,
         };

@@ -99,7 +99,9 @@ impl IdType {
         let needs_whole = self.inner() == DataType::Int64 || (is_id && plain(array.data_type()).is_floating());
         let array = match needs_whole {
             true => whole_numbers(array)
-                .map_err(|bad| bad.with_help("CAST the column to VARCHAR to use such values as ids"))?,
+                .map_err(|bad| {
+                bad.with_help("to use such values as ids, read them with read_csv(..., text => ['column']), or CAST a Parquet column to VARCHAR")
+            })?,
             false if self.outer.is_floating() => cast(array, &self.outer)?,
             false => cast(array, plain(array.data_type()))?,
         };

@@ -86,6 +86,35 @@ pub(super) fn keeping_text(mut plan: LogicalPlan, column: usize) -> Result<Logic
     Ok(plan)
 }
 
+/// Whether the plan sorts by, compares or computes with a column that it also passes on. As text, 9.5 would be more
+/// than 100.5 there.
+pub(super) fn is_computed_with(plan: &LogicalPlan, column: usize) -> Result<bool> {
+    let origins = Origin::all_of(plan, column);
+    let is_origin = |other: Origin| {
+        origins.iter().any(|origin| Arc::ptr_eq(&origin.provider, &other.provider) && origin.column == other.column)
+    };
+    Ok(plan.exists(|node| {
+        let is_column = |expr: &Expr| {
+            let origins_in = |input: &LogicalPlan| {
+                Some(Origin::all_of(input, input.schema().maybe_index_of_column(expr.try_as_col()?)?))
+            };
+            node.inputs().into_iter().filter_map(origins_in).flatten().any(is_origin)
+        };
+        let mut is_used = false;
+        node.apply_expressions(|expr| {
+            is_used |= matches!(node, LogicalPlan::Sort(_)) && is_column(expr);
+            expr.apply(|part| match part {
+                Expr::Alias(_) | Expr::IsNull(_) | Expr::IsNotNull(_) => Ok(TreeNodeRecursion::Continue),
+                _ => part.apply_children(|operand| {
+                    is_used |= is_column(operand);
+                    Ok(TreeNodeRecursion::Continue)
+                }),
+            })
+        })?;
+        Ok(is_used)
+    })?)
+}
+
 /// The stored format and version to mark a result with, if it is some function's result with its columns unchanged.
 pub(crate) fn stamp_of(plan: &LogicalPlan) -> Option<String> {
     let origin = plan.schema().fields().first().and_then(|_| Origin::of(plan, 0))?;
@@ -113,6 +142,8 @@ pub(crate) struct Reads {
     pub locations: BTreeSet<Location>,
     pub files: Vec<File>,
     pub calls: Vec<Arc<Call>>,
+    /// The calls of `range` and `generate_series`, with the values that their arguments came to.
+    pub series: Vec<String>,
     /// It reads the clock or draws at random, or a function has effects.
     pub is_unrepeatable: bool,
 }
@@ -132,6 +163,8 @@ impl Reads {
                 } else if let Some(table) = provider.downcast_ref::<FileTable>() {
                     self.locations.insert(table.location.clone());
                     self.add_files(table.files.clone());
+                } else if scan.table_name.table().ends_with("()") {
+                    self.series.push(format!("{provider:?}"));
                 } else {
                     self.tables.insert(scan.table_name.table().to_string());
                 }

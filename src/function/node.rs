@@ -94,18 +94,17 @@ impl FunctionExec {
         };
         let monitor = &task.call.environment.monitor;
         monitor.set_activity(task.call.declaration.name.to_string());
-        let result =
-            match (task.call.engine(), relational.filter(|_| !(task.call.declaration.needs_memory)(&task.call))) {
-                (Engine::Relational, Some(relational)) => attempt(Engine::Relational, relational).await,
-                (Engine::Auto, Some(relational)) => match attempt(Engine::Memory, memory).await {
-                    Err(fault) if fault.kind() == ErrorKind::OutOfMemory && !sink.has_sent() => {
-                        log::info!("{}: going on in rounds: {}", task.call.declaration.name, fault.message());
-                        attempt(Engine::Relational, relational).await
-                    }
-                    other => other,
-                },
-                _ => attempt(Engine::Memory, memory).await,
-            };
+        let result = match (task.call.engine(), relational.filter(|_| !task.call.is_memory_only())) {
+            (Engine::Relational, Some(relational)) => attempt(Engine::Relational, relational).await,
+            (Engine::Auto, Some(relational)) => match attempt(Engine::Memory, memory).await {
+                Err(fault) if fault.kind() == ErrorKind::OutOfMemory && !sink.has_sent() => {
+                    log::info!("{}: going on in rounds: {}", task.call.declaration.name, fault.message());
+                    attempt(Engine::Relational, relational).await
+                }
+                other => other,
+            },
+            _ => attempt(Engine::Memory, memory).await,
+        };
         let engine = task.engine.lock().unwrap_or_default().name();
         monitor.record(CallRecord {
             function: task.call.declaration.name,
@@ -127,6 +126,7 @@ impl DisplayAs for FunctionExec {
         );
         facts.push(match *self.task.engine.lock() {
             Some(engine) => format!("engine={}, rounds={}", engine.name(), self.task.rounds.load(Relaxed)),
+            None if call.is_memory_only() => format!("engine={}", Engine::Memory.name()),
             None => format!("engine={}", call.engine().name()),
         });
         match format {

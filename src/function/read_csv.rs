@@ -22,6 +22,7 @@ pub(crate) static READ_CSV: Declaration = Declaration {
         Opt::new("skip", OptKind::Integer(0, u32::MAX as i64), "how many lines stand above the header"),
         Opt::new("names", OptKind::Texts, "the column names of a file with no header"),
         Opt::new("decimal", OptKind::Choice(&[".", ","]), "the decimal mark"),
+        Opt::new("text", OptKind::Texts, "columns that keep their spelling, such as ids like 1.10"),
     ],
     example: "SELECT * FROM read_csv('sample_data/holdings.csv', delimiter => ',')",
     ..Declaration::with(Body::Opens(open))
@@ -56,6 +57,7 @@ fn open(options: &Options, environment: &Environment) -> Result<Arc<dyn TablePro
             .filter(|names| !names.is_empty())
             .map(|names| names.iter().map(Value::to_text).collect()),
         decimal: options.text("decimal").and_then(|mark| mark.bytes().next()),
+        text: options.list("text").unwrap_or_default().iter().map(Value::to_text).collect(),
     };
     let storage = &environment.storage;
     Ok(storage.open(&storage.locate(options.text("location").unwrap_or_default())?, &text_options)?)

@@ -4,6 +4,7 @@ mod contraction;
 mod join_order;
 mod rounds;
 mod shipping;
+mod spelling;
 mod statement;
 mod stored;
 mod workspace;

@@ -1,16 +1,15 @@
-//! From SQL text to a plan: limits, bound variables, and column names in any letter case.
+//! From SQL text to a plan: limits and bound variables.
 
 use std::collections::BTreeMap;
 use std::ops::ControlFlow;
 
-use datafusion::common::SchemaError;
-use datafusion::error::DataFusionError;
 use datafusion::execution::SessionState;
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::sql::parser::{CopyToSource, DFParserBuilder, Statement};
-use datafusion::sql::sqlparser::ast::{self, Expr, Ident, VisitMut, VisitorMut};
+use datafusion::sql::sqlparser::ast::{self, Expr, VisitMut, VisitorMut};
 use datafusion::sql::sqlparser::dialect::GenericDialect;
 
+use super::spelling::Spellings;
 use crate::error::{Error, Result, error};
 use crate::value::Value;
 
@@ -140,42 +139,6 @@ impl VisitorMut for Binder<'_> {
     }
 }
 
-/// Gives unquoted uses of a column's name its exact spelling.
-struct Respeller {
-    exact: String,
-    changed: bool,
-}
-
-impl Respeller {
-    fn respell(&mut self, ident: &mut Ident) {
-        if ident.quote_style.is_none() && ident.value.eq_ignore_ascii_case(&self.exact) {
-            *ident = Ident::with_quote('"', &self.exact);
-            self.changed = true;
-        }
-    }
-}
-
-impl VisitorMut for Respeller {
-    type Break = Error;
-
-    fn pre_visit_expr(&mut self, expr: &mut Expr) -> ControlFlow<Error> {
-        match expr {
-            Expr::Identifier(ident) => self.respell(ident),
-            Expr::CompoundIdentifier(parts) => parts.last_mut().into_iter().for_each(|ident| self.respell(ident)),
-            _ => {}
-        }
-        ControlFlow::Continue(())
-    }
-}
-
-/// The spelling of the column that an unknown name differs from only in letter case.
-fn exact_spelling(fault: &DataFusionError) -> Option<String> {
-    let DataFusionError::SchemaError(fault, _) = fault.find_root() else { return None };
-    let SchemaError::FieldNotFound { field, valid_fields } = &**fault else { return None };
-    let is_variant = |name: &&String| **name != field.name && name.eq_ignore_ascii_case(&field.name);
-    valid_fields.iter().map(|valid| &valid.name).find(is_variant).cloned()
-}
-
 /// The table that planning did not find.
 pub(crate) fn missing_table(fault: &Error) -> Option<&str> {
     let name = fault.message().rsplit_once("table '")?.1.strip_suffix("' not found")?;
@@ -183,17 +146,22 @@ pub(crate) fn missing_table(fault: &Error) -> Option<&str> {
 }
 
 pub(crate) async fn plan(state: &SessionState, mut statement: Statement, variables: &Variables) -> Result<LogicalPlan> {
+    // DataFusion's DESCRIBE looks only in the catalog.
+    if let Statement::Statement(inner) = &statement
+        && let ast::Statement::ExplainTable { table_name, .. } = &**inner
+        && table_name.to_string().starts_with('\'')
+    {
+        statement = parse_one(&format!("DESCRIBE SELECT * FROM {table_name}"))?;
+    }
     visit(&mut statement, &mut Binder { variables, depth: 0, parts: 0 })?;
+    let mut spellings = Spellings::default();
     loop {
-        let fault = match state.statement_to_plan(statement.clone()).await {
-            Ok(plan) => return Ok(plan),
-            Err(fault) => fault,
-        };
-        let Some(exact) = exact_spelling(&fault) else { return Err(fault.into()) };
-        let mut respeller = Respeller { exact, changed: false };
-        visit(&mut statement, &mut respeller)?;
-        if !respeller.changed {
-            return Err(fault.into());
+        let mut attempt = statement.clone();
+        visit(&mut attempt, spellings.respeller())?;
+        match state.statement_to_plan(attempt).await {
+            Ok(plan) if !spellings.learn_from_plan(&plan)? => return Ok(plan),
+            Err(fault) if !spellings.learn_from_fault(&fault, state).await => return Err(fault.into()),
+            _ => {}
         }
     }
 }

@@ -135,7 +135,9 @@ impl State {
         if storage.stat(&folder)?.is_some() {
             return Err(error!("{folder} is a file, but a state is a folder"));
         }
-        let commits = (1..=last_commit_number(storage, &folder)?)
+        // A run that died leaves files of the next number only. Any later one shows that commits were lost.
+        let begun = storage.list(&folder, 1)?.iter().filter_map(|file| Some(parse_name(file.location.name())?.1)).max();
+        let commits = (1..=last_commit_number(storage, &folder)?.max(begun.unwrap_or(0).saturating_sub(1)))
             .map(|number| read_commit(storage, &folder, number))
             .collect::<Result<_>>()?;
         let state = Self { run, folder, commits };

@@ -56,7 +56,7 @@ impl Check {
 
     pub fn describe(&self) -> String {
         match &self.rule {
-            Rule::None(sql) => format!("none: {}", sql.text.split_whitespace().collect::<Vec<_>>().join(" ")),
+            Rule::None(sql) => format!("none: {}", sql.written.split_whitespace().collect::<Vec<_>>().join(" ")),
             Rule::Unique(columns) => format!("unique: {}", columns.join(", ")),
             Rule::NotNull(columns) => format!("not_null: {}", columns.join(", ")),
             Rule::RowCount(min, max) if min == max => format!("row_count: {min}"),

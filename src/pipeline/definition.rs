@@ -175,6 +175,16 @@ fn source_keys() -> Vec<&'static str> {
 }
 
 impl Step {
+    pub fn source_path(&self) -> Option<&str> {
+        match &self.action {
+            Action::Function { arguments, .. } if self.is_source => match arguments.last()? {
+                (_, Value::Text(path), _) => Some(path),
+                _ => None,
+            },
+            _ => None,
+        }
+    }
+
     /// All its SQL.
     pub fn queries(&self) -> Vec<&Sql> {
         let mut queries: Vec<&Sql> = self.checks.iter().filter_map(Check::query).collect();

@@ -50,7 +50,8 @@ fn definition(PlannedStep { step, reads }: &PlannedStep) -> String {
     let queries: Vec<_> = step.queries().into_iter().map(|sql| (&sql.text, &sql.uses)).collect();
     let checks: Vec<_> = step.checks.iter().map(|check| check.describe()).collect();
     let write = step.write.as_ref().map(|target| (target.format, &target.partition_by, target.escape_formulas));
-    format!("{:?}", (env!("CARGO_PKG_VERSION"), step.kind(), action, queries, checks, write, identify(&reads.files)))
+    let inputs = (identify(&reads.files), &reads.series);
+    format!("{:?}", (env!("CARGO_PKG_VERSION"), step.kind(), action, queries, checks, write, inputs))
 }
 
 impl Freshness {

@@ -25,6 +25,8 @@ pub(crate) struct Plan {
     pub file: Location,
     pub sources: Vec<PlannedStep>,
     pub steps: Vec<PlannedStep>,
+    /// Also of the sources that no selected step reads.
+    source_locations: Vec<Location>,
 }
 
 pub(super) async fn plan_table(session: &Session, name: &str) -> Result<LogicalPlan> {
@@ -69,7 +71,10 @@ pub(super) async fn plan_action(session: &Session, step: &Step) -> Result<Option
 async fn plan_step(session: &mut Session, step: &Step) -> Result<Reads> {
     let mut reads = Reads::default();
     match (plan_action(session, step).await?, &step.action) {
-        (Some(ref plan @ LogicalPlan::TableScan(ref scan)), _) if step.is_source => {
+        (Some(ref plan), _)
+            if step.is_source
+                && let [LogicalPlan::TableScan(scan)] = plan.inputs()[..] =>
+        {
             reads.add(plan)?;
             session.workspace.link(&step.name, source_as_provider(&scan.source)?)?;
         }
@@ -147,7 +152,9 @@ impl Plan {
             }
         }
         let (sources, steps) = planned.into_iter().partition(|planned| planned.step.is_source);
-        let plan = Self { file: pipeline.file.clone(), sources, steps };
+        let locate = |step: &Step| session.environment.storage.locate(step.source_path()?).ok();
+        let source_locations = pipeline.steps.iter().filter_map(locate).collect();
+        let plan = Self { file: pipeline.file.clone(), sources, steps, source_locations };
         plan.check_targets().map(|()| plan)
     }
 
@@ -157,8 +164,13 @@ impl Plan {
             .iter()
             .chain(&self.steps)
             .flat_map(|planned| &planned.reads.locations)
+            .chain(&self.source_locations)
             .chain([&self.file])
             .collect()
+    }
+
+    pub fn outputs(&self) -> impl Iterator<Item = &Location> {
+        self.steps.iter().filter_map(|planned| Some(&planned.step.write.as_ref()?.location))
     }
 
     fn check_targets(&self) -> Result<()> {

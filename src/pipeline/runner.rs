@@ -2,6 +2,8 @@
 
 use std::time::Instant;
 
+use datafusion::arrow::datatypes::{FieldRef, Schema};
+
 use super::definition::{Action, Step};
 use super::freshness::{Freshness, Written};
 use super::outcome::{Outcome, Status};
@@ -49,6 +51,17 @@ pub(crate) struct Runner<'a> {
 
 fn reads_back_exactly(target: &Target) -> bool {
     matches!(target.format, Format::Parquet | Format::Arrow) && target.partition_by.is_empty()
+}
+
+/// Keeps text from being read back as numbers.
+fn as_written(target: &Target, schema: &Schema) -> TextOptions {
+    let is_stored_as_text = |field: &&FieldRef| {
+        field.data_type().is_string()
+            && !matches!(target.format, Format::Parquet | Format::Arrow)
+            && !target.partition_by.iter().any(|name| name.eq_ignore_ascii_case(field.name()))
+    };
+    let text = schema.fields().iter().filter(is_stored_as_text).map(|field| field.name().clone()).collect();
+    TextOptions { text, ..TextOptions::default() }
 }
 
 impl<'a> Runner<'a> {
@@ -149,8 +162,9 @@ impl<'a> Runner<'a> {
                     if let Some(target) =
                         step.write.as_ref().filter(|_| step.show.is_some() || self.last_reader[index].is_some())
                     {
+                        let schema = self.session.workspace.provider(&step.name).await?.schema();
                         let output =
-                            self.session.environment.storage.open(&target.location, &TextOptions::default())?;
+                            self.session.environment.storage.open(&target.location, &as_written(target, &schema))?;
                         self.session.workspace.link(&step.name, output)?;
                     }
                 }

@@ -1,10 +1,10 @@
 //! Filling in `${name}` and `${env:NAME}`. It happens after parsing, so a value can never change the structure of
 //! the YAML or of the SQL.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use datafusion::sql::sqlparser::dialect::GenericDialect;
-use datafusion::sql::sqlparser::tokenizer::{Token, Tokenizer};
+use datafusion::sql::sqlparser::tokenizer::{Token, Tokenizer, Word};
 
 use super::yaml::{Content, Node, Place};
 use crate::error::{At, Error, ErrorKind, Result, error};
@@ -21,6 +21,8 @@ const MAX_VALUE_BYTES: usize = 1 << 20;
 #[derive(Debug, Clone)]
 pub(crate) struct Sql {
     pub text: String,
+    /// With `${...}` as it stands in the file.
+    pub written: String,
     pub place: Place,
     /// The variables that it uses, with their values.
     pub uses: Variables,
@@ -29,6 +31,8 @@ pub(crate) struct Sql {
 #[derive(Default)]
 pub(super) struct Scope {
     values: Variables,
+    /// How numbers were written: in a location, 2024.10 is not 2024.1.
+    spellings: BTreeMap<String, String>,
     /// Given with --var, but neither declared nor used so far.
     unused: BTreeSet<String>,
     placeholders: usize,
@@ -54,6 +58,7 @@ impl Scope {
         let mut scope = Self::default();
         for (name, text) in given {
             scope.values.insert(name.clone(), typed(text));
+            scope.spellings.insert(name.clone(), text.clone());
             scope.unused.insert(name.clone());
         }
         for (name, node) in declared.map_or(Ok(&[][..]), Node::entries)? {
@@ -65,8 +70,18 @@ impl Scope {
                 (Some((_, text)), Content::List(_)) => {
                     Value::List(text.trim_matches(['[', ']']).split(',').map(|item| typed(item.trim())).collect())
                 }
+                (Some((_, text)), Content::Scalar(Value::Number(_))) if matches!(typed(text), Value::Text(_)) => {
+                    text.parse().map_or_else(|_| typed(text), Value::Number)
+                }
                 (Some((_, text)), _) => typed(text),
-                (None, _) => scope.value(node)?,
+                (None, _) => {
+                    let value = scope.value(node)?;
+                    if let Value::Number(_) = value {
+                        let spelling = scope.text(node)?;
+                        scope.spellings.insert(name.clone(), spelling);
+                    }
+                    value
+                }
             };
             scope.values.insert(name.clone(), value);
         }
@@ -92,7 +107,8 @@ impl Scope {
             .values
             .get(name)
             .ok_or_else(|| Error::unknown("variable", name, self.values.keys().map(String::as_str)))?;
-        Ok((value.clone(), value.to_text()))
+        let spelling = self.spellings.get(name).filter(|_| matches!(value, Value::Number(_)));
+        Ok((value.clone(), spelling.cloned().unwrap_or_else(|| value.to_text())))
     }
 
     /// Replaces each `${...}`. `$${` stands for `${` itself.
@@ -146,9 +162,10 @@ impl Scope {
     }
 
     pub fn text(&mut self, node: &Node) -> Result<String> {
-        match self.value(node)? {
-            Value::Null | Value::List(_) => Err(node.expected("text")),
-            value => Ok(value.to_text()),
+        match (self.value(node)?, &node.content) {
+            (Value::Null | Value::List(_), _) => Err(node.expected("text")),
+            (_, Content::Scalar(Value::Text(text))) => self.substitute(text, |_, text| text).at(&node.place),
+            (value, _) => Ok(node.spelling.clone().unwrap_or_else(|| value.to_text())),
         }
     }
 
@@ -166,14 +183,14 @@ impl Scope {
     }
 
     /// In SQL, `${name}` is another spelling of the bound `$name`.
-    pub fn sql_text(&mut self, text: &str, place: &Place) -> Result<Sql> {
+    pub fn sql_text(&mut self, written: &str, place: &Place) -> Result<Sql> {
         let (mut uses, first) = (Variables::new(), self.placeholders);
         let placeholder = |value, _| {
             let name = format!("{PLACEHOLDER}{}", first + uses.len());
             uses.insert(name.clone(), value);
             format!("${name} ")
         };
-        let text = self.substitute(text, placeholder).at(place)?;
+        let text = self.substitute(written, placeholder).at(place)?;
         self.placeholders += uses.len();
         for token in Tokenizer::new(&GenericDialect, &text).tokenize().map_err(|cause| error!("{place}: {cause}"))? {
             match &token {
@@ -182,13 +199,15 @@ impl Scope {
                 {
                     uses.insert(name.to_string(), self.look_up(name).at(place)?.0);
                 }
-                Token::SingleQuotedString(quoted) if quoted.contains(PLACEHOLDER) => {
+                Token::SingleQuotedString(quoted) | Token::Word(Word { value: quoted, .. })
+                    if quoted.contains(PLACEHOLDER) =>
+                {
                     return Err(error!("{place}: a variable stands inside quotes, and is never spliced into SQL text")
                         .with_help("write $name with no quotes; for a location, use a source"));
                 }
                 _ => {}
             }
         }
-        Ok(Sql { text, place: place.clone(), uses })
+        Ok(Sql { text, written: written.to_string(), place: place.clone(), uses })
     }
 }

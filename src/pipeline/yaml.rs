@@ -30,6 +30,8 @@ impl fmt::Display for Place {
 pub(super) struct Node {
     pub place: Place,
     pub content: Content,
+    /// How a number with a fraction is written.
+    pub spelling: Option<String>,
 }
 
 #[derive(Debug, Clone)]
@@ -43,7 +45,7 @@ pub(super) enum Content {
 enum Raw {
     Scalar(Value),
     List(Vec<Spanned<Raw>>),
-    Map(Vec<(Spanned<String>, Raw)>),
+    Map(Vec<(Spanned<String>, Spanned<Raw>)>),
 }
 
 struct RawVisitor;
@@ -117,21 +119,28 @@ impl Node {
                     .with_help("indent with spaces, and quote text that holds ': ', '#' or '${'"),
             }
         })?;
-        Ok(Self::placed(raw, Place { file: file.into(), line: 1 }))
+        Ok(Self::placed(raw, Place { file: file.into(), line: 1 }, text))
     }
 
-    fn placed(raw: Raw, place: Place) -> Self {
-        let at = |location: serde_saphyr::Location| Place { line: location.line(), ..place.clone() };
-        let content = match raw {
-            Raw::Scalar(value) => Content::Scalar(value),
-            Raw::List(items) => {
-                Content::List(items.into_iter().map(|item| Self::placed(item.value, at(item.referenced))).collect())
-            }
-            Raw::Map(entries) => Content::Map(
-                entries.into_iter().map(|(key, raw)| (key.value, Self::placed(raw, at(key.referenced)))).collect(),
-            ),
+    fn placed(raw: Spanned<Raw>, place: Place, source: &str) -> Self {
+        let inner =
+            |raw, at: serde_saphyr::Location| Self::placed(raw, Place { line: at.line(), ..place.clone() }, source);
+        let span = raw.defined.span();
+        let written = || source.get(span.byte_offset()? as usize..)?.get(..span.byte_len()? as usize);
+        let spelling = match raw.value {
+            Raw::Scalar(Value::Number(number)) => written().filter(|text| text.parse() == Ok(number)).map(String::from),
+            _ => None,
         };
-        Self { place, content }
+        let content = match raw.value {
+            Raw::Scalar(value) => Content::Scalar(value),
+            Raw::List(items) => Content::List(
+                items.into_iter().map(|item| (item.referenced, item)).map(|(at, item)| inner(item, at)).collect(),
+            ),
+            Raw::Map(entries) => {
+                Content::Map(entries.into_iter().map(|(key, raw)| (key.value, inner(raw, key.referenced))).collect())
+            }
+        };
+        Self { place, content, spelling }
     }
 
     pub fn expected(&self, what: &str) -> Error {

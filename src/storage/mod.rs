@@ -24,7 +24,7 @@ pub(crate) use scratch::ScratchFolder;
 pub(crate) use small_text::read_small_text;
 pub(crate) use store::{File, Storage};
 pub(crate) use table::FileTable;
-pub(crate) use text::{TextOptions, canonical_integer, decoded};
+pub(crate) use text::{TextOptions, canonical_integer, decoded, is_missing_number};
 pub(crate) use write::{Target, encode, write_stream, write_to};
 
 /// The key in a Parquet file's metadata that names one of our stored formats and its version.

@@ -56,6 +56,10 @@ impl Storage {
         Ok(table)
     }
 
+    pub fn opened_locations(&self) -> Vec<Location> {
+        self.opened.lock().keys().map(|(location, _)| location.clone()).collect()
+    }
+
     /// Parquet files that this process wrote, as a table.
     pub fn open_parts(&self, files: Vec<File>, schema: SchemaRef, rows: usize) -> FileTable {
         let reader = Reader::Parquet(parquet::Footers { rows, stamps: Vec::new() });

@@ -119,3 +119,51 @@ fn notices_reach_the_listener_and_the_pool_is_respected() {
     assert_holds(&fault.to_string(), &["ownership_audit needs at least", "--memory-limit"]);
     assert_eq!(context.runtime_env().memory_pool.reserved(), 0);
 }
+
+#[test]
+fn two_calls_of_one_function_are_two_tables() {
+    let holdings = values("owner, owned, share", "(1, 2, 0.6), (2, 3, 0.6)");
+    let count = |options: &str| format!("(SELECT count(*) FROM ownership({holdings}{options}) t)");
+    assert_on_both(&format!("SELECT {} a, {} b", count(""), count(", min_share => 0.5")), &rows("3,2"));
+    let unblocked = |node| format!("value NOT IN (SELECT node FROM blocked({holdings}, (SELECT {node} AS node)))");
+    assert_on_both(&format!("SELECT * FROM range(4) WHERE {} AND {}", unblocked(3), unblocked(2)), &rows("0; 1; 2"));
+    assert_on_both(&format!("SELECT max(ownership.depth) FROM ownership({holdings})"), &rows("2"));
+}
+
+#[test]
+fn each_use_of_a_name_finds_its_own_spelling() {
+    let lab = Lab::new();
+    lab.write("h.csv", "Owner,Owned,Share\n1,2,0.5\n2,3,0.5\n3,4,0.05\n");
+    lab.write("listed.csv", "Owner\n1\n");
+    for (sql, expected) in [
+        ("SELECT share FROM ownership((SELECT * FROM 'h.csv' WHERE share > 0.1)) ORDER BY share LIMIT 1", "0.25"),
+        (
+            "SELECT count(h.share) FROM ownership('h.csv') o JOIN 'h.csv' h ON o.owner = h.owner AND o.share = h.share",
+            "3",
+        ),
+        ("SELECT count(*) FROM ownership('h.csv') WHERE owner IN (SELECT owner FROM 'listed.csv')", "3"),
+        ("SELECT count(*) FROM ownership('h.csv') WHERE EXISTS (SELECT 1 FROM 'listed.csv' WHERE owner = 1)", "6"),
+        ("SELECT owner FROM 'h.csv' h WHERE EXISTS (SELECT 1 FROM range(2) WHERE value = owner)", "1"),
+        ("SELECT owned FROM 'h.csv' JOIN 'listed.csv' USING (owner)", "2"),
+        ("SELECT share, count(*) AS n FROM 'h.csv' GROUP BY share HAVING share > 0.1 ORDER BY share", "0.5,2"),
+        ("WITH owner AS (SELECT owner, owned, share FROM 'h.csv') SELECT count(*) FROM ownership(owner)", "6"),
+    ] {
+        assert_rows(lab.sql(sql), rows(expected), sql);
+    }
+    lab.try_sql("SELECT owner, nothing FROM 'h.csv'").fails(&["nothing"]);
+    assert_eq!(lab.sql("DESCRIBE 'listed.csv'")[0][0], "Owner");
+}
+
+#[test]
+fn a_label_that_is_computed_with_stays_a_number() {
+    let lab = Lab::new();
+    lab.write("e.csv", "src,dst\n1,2\n");
+    lab.write("heights.csv", "node,height\n1,9.5\n2,100.50\n");
+    for (clause, label) in
+        [("ORDER BY height DESC LIMIT 1", "100.5"), ("WHERE height > 10", "100.5"), ("WHERE node = 2", "100.50")]
+    {
+        let labels = format!("(SELECT node, height AS label FROM 'heights.csv' {clause})");
+        let sql = format!("SELECT node, label FROM organizations('e.csv', {labels}) WHERE label IS NOT NULL");
+        assert_eq!(lab.sql(&sql), [["2", label]], "{clause}");
+    }
+}

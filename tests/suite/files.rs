@@ -148,3 +148,35 @@ fn folders_globs_and_partitions() {
     assert_eq!(lab.sql("SELECT owner, owned FROM 'p' WHERE k = 2"), rows("5000000000,b"));
     lab.try_sql("SELECT * FROM ownership('p')").fails(&["b.parquet, row 1"]);
 }
+
+#[test]
+fn numbers_keep_their_decimal_mark_beside_missing_values() {
+    let lab = Lab::new();
+    for (content, options, expected) in [
+        ("n;x\na;1.500\nb;900\nc;NA\n", ", decimal => ','", "2400"),
+        ("n;x\na;1,5\nb;n/a\nc;2,5\n", "", "4"),
+        ("n,x\na,1.5\nb,NA\nc,2\n", "", "3.5"),
+        ("y;x\n2,5;1.500\n", "", "1500"),
+        ("y,x\n2.5,\"1,500\"\n", "", "1500"),
+    ] {
+        lab.write("t.csv", content);
+        assert_rows(lab.sql(&format!("SELECT sum(x) FROM read_csv('t.csv'{options})")), rows(expected), content);
+    }
+    lab.write("ids.csv", "src,dst\n1.10,NA\n1.1,1.1\n");
+    assert_eq!(lab.sql("SELECT count(*) FROM connected_components('ids.csv')"), [["3"]]);
+    assert_eq!(lab.sql("SELECT count(DISTINCT src) FROM read_csv('ids.csv', text => ['SRC'])"), [["2"]]);
+    lab.try_sql("SELECT * FROM read_csv('ids.csv', text => ['scr'])").fails(&["ids.csv", "scr"]);
+}
+
+#[test]
+fn no_row_of_a_narrow_table_is_lost_in_silence() {
+    let lab = Lab::new();
+    lab.write("indexed.csv", ",node\n0,Ada\n1,Ben\n");
+    assert_eq!(lab.sql("SELECT node FROM 'indexed.csv'"), [["Ada"], ["Ben"]]);
+    lab.save("SELECT nullif(value, 1) AS n FROM range(3)", "gap.csv").ok();
+    assert_eq!(lab.sql("SELECT count(*), count(n) FROM 'gap.csv'"), [["3", "2"]]);
+    lab.write("commas.csv", "node\nAcme, Inc.\nBeta, Ltd.\nGamma, AG\n");
+    lab.try_sql("SELECT * FROM 'commas.csv'").ok().says(&["line 1", "title"]);
+    lab.write("short.csv", "src,dst,weight\na,b,1\n#1,#2\n");
+    lab.try_sql("SELECT * FROM 'short.csv'").ok().says(&["line 3", "comment"]);
+}

@@ -139,3 +139,39 @@ fn iterate_runs_to_each_kind_of_end() {
     run("SELECT n + 1 FROM t", "unchanged").fails(&["line 5", "9 rounds", "max_rounds"]);
     run("SELECT n FROM t", "SELECT 1").fails(&["one boolean"]);
 }
+
+#[test]
+fn a_number_keeps_its_spelling_in_a_location() {
+    let lab = Lab::new();
+    let step = "{ name: a, sql: SELECT 2 * $month AS twice, write: 'out/${copy}.csv' }";
+    lab.write("p.yaml", format!("# größer\nvars: {{ month: 2024.10, copy: '${{month}}' }}\nsteps: [{step}]"));
+    for flags in ["", " --var month=2025.10", " --var month=.5"] {
+        lab.run_line(&format!("run p.yaml{flags}")).ok();
+    }
+    assert_eq!(lab.read("out/2024.10.csv"), "twice\n4048.2\n");
+    assert_eq!(lab.read("out/2025.10.csv"), "twice\n4050.2\n");
+    assert_eq!(lab.read("out/.5.csv"), "twice\n1.0\n");
+}
+
+#[test]
+fn a_skipped_step_shows_what_it_wrote() {
+    let lab = Lab::new();
+    lab.write(
+        "p.yaml",
+        "steps: [{ name: a, sql: \"SELECT value || '.10' AS id FROM range(2)\", write: a.csv, show: 5 }]",
+    );
+    let first = lab.run_line("run p.yaml").ok().stdout;
+    assert_holds(&first, &["1.10"]);
+    assert_eq!(lab.run_line("run p.yaml").ok().says(&["skipped"]).stdout, first);
+}
+
+#[test]
+fn messages_show_variables_as_they_are_written() {
+    let lab = Lab::new();
+    let run = |step: &str| {
+        lab.write("p.yaml", format!("vars: {{ least: 0 }}\nsteps: [{{ name: a, {step} }}]"));
+        lab.run_line("run p.yaml")
+    };
+    run("sql: SELECT 1 AS n, checks: [{ none: 'SELECT n FROM a WHERE n > ${least}' }]").fails(&["n > ${least}"]);
+    run("sql: 'SELECT 1 AS \"${least}\"'").fails(&["inside quotes"]);
+}

@@ -85,6 +85,10 @@ fn damaged_or_newer_state_is_refused_and_left_alone() {
         |old: &'static str, new| move |bytes: &[u8]| String::from_utf8_lossy(bytes).replace(old, new).into_bytes();
     refuses("commit-00000002.json", &edit("\"last_seq\": 60", "\"last_seq\": 61"), &["damaged"]);
     refuses("commit-00000002.json", &edit("\"version\": 1", "\"version\": 2"), &["newer arrowroot"]);
+    for name in files.iter().filter(|name| name.starts_with("commit")) {
+        std::fs::remove_file(lab.path(&format!("state/{name}"))).unwrap();
+    }
+    lab.try_sql(&events_sql("state")).fails(&["damaged", "commit-00000001.json"]);
 }
 
 #[test]

@@ -80,3 +80,24 @@ fn a_folder_with_a_lost_part_is_not_read_as_whole() {
     lab.run_line("run p.yaml").ok();
     assert_eq!(count_at(&lab, "out/"), "4");
 }
+
+#[test]
+fn no_way_round_writes_over_an_input() {
+    const INPUT: &str = "n\n1\n";
+    let lab = Lab::new();
+    lab.write("in.csv", INPUT);
+    lab.save("CREATE TABLE t AS SELECT * FROM 'in.csv'; SELECT count(*) FROM t", "in.csv").fails(&["own input"]);
+    lab.try_sql("EXPLAIN ANALYZE COPY (SELECT 1) TO 'in.csv'").fails(&["COPY"]);
+    let pipeline = |steps: &str| lab.write("p.yaml", format!("sources: {{ s: in.csv }}\nsteps: [{steps}]"));
+    pipeline("{ name: a, sql: SELECT 2 AS n, write: in.csv }, { name: b, sql: FROM s }");
+    lab.run_line("run p.yaml --select a").fails(&["own input"]);
+    pipeline("{ name: a, sql: FROM s, write: a.json }");
+    lab.run_line("run p.yaml --summary a.json").fails(&["a step also writes"]);
+    lab.run_line("run p.yaml --summary summary.json --report report.html").ok();
+    pipeline("{ name: a, sql: SELECT typo FROM s }");
+    lab.run_line("run p.yaml --summary in.csv").fails(&["typo"]);
+    assert_eq!(lab.read("in.csv"), INPUT);
+    lab.run_line("run p.yaml --summary summary.json --report report.html").fails(&["typo"]);
+    assert_holds(&lab.read("summary.json"), &["typo"]);
+    assert_holds(&lab.read("report.html"), &["typo"]);
+}

@@ -21,6 +21,7 @@ pub(super) struct Record {
     /// The line on which the next row could start.
     pub next_line: u64,
     pub starts_with_hash: bool,
+    starts_with_quote: bool,
     pub has_open_quote: bool,
 }
 
@@ -96,6 +97,7 @@ impl<'a> Parser<'a> {
         record.text.clear();
         record.ends.clear();
         (record.line, record.starts_with_hash, record.has_open_quote) = (self.line, self.rest.starts_with('#'), false);
+        record.starts_with_quote = self.rest.starts_with('"');
         let separates = move |byte: u8| byte == delimiter || (delimiter == b' ' && byte == b'\t');
         loop {
             if self.rest.starts_with('"') {
@@ -136,11 +138,18 @@ fn parse(chunk: &Chunk, dialect: &Dialect, location: &Location) -> Result<Cells>
             return Err(error!("{location}, line {line}: a quote is opened and not closed")
                 .with_help("close it; inside a quoted field, write a quote as two"));
         }
-        if record.is_blank() || (record.starts_with_hash && !record.fits(width)) {
+        // In a single column, `""` is how a missing value is told from an empty line.
+        if record.is_blank() && !(width == 1 && record.starts_with_quote) {
             continue;
         }
         if record.starts_with_hash {
             let first = record.fields().next().unwrap_or_default();
+            if !record.fits(width) {
+                if record.width() > 1 && dialect.delimiter != b' ' && first != "#" && !first.contains(' ') {
+                    doubt("a row that starts with '#' and does not fit the header was taken for a comment");
+                }
+                continue;
+            }
             if first == "#" || first.starts_with("# ") {
                 if width > 1 && dialect.delimiter != b' ' {
                     doubt("a row that starts with '# ' was taken for a comment; if it is data, quote its first field");

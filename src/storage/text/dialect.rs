@@ -43,6 +43,12 @@ impl Row {
         self.fields.iter().filter(|field| !field.is_empty()).count()
     }
 
+    /// pandas gives its index no name, so a single column has the header `,name`.
+    fn is_index_header(&self, next: Option<&Self>) -> bool {
+        matches!(&self.fields[..], [index, _] if index.is_empty())
+            && next.is_some_and(|next| next.fields.len() == 2 && looks_numeric(&next.fields[0]))
+    }
+
     fn has_numbers(&self) -> bool {
         self.fields.iter().any(|field| looks_numeric(field))
     }
@@ -59,7 +65,8 @@ impl Header {
     /// Passes over a title: rows with one cell, and rows too short for the table above one that reads as its header.
     pub fn find(rows: &[Row], options: &TextOptions) -> Result<Self> {
         let is_table = commonest(rows.iter().map(|row| row.fields.len())).0 > 1 && options.skip.is_none();
-        let first = rows.iter().position(|row| is_table && row.filled() > 1).unwrap_or(0);
+        let is_title = |index: usize| rows[index].filled() < 2 && !rows[index].is_index_header(rows.get(index + 1));
+        let first = (0..rows.len()).find(|&index| is_table && !is_title(index)).unwrap_or(0);
         let Some(candidate) = rows.get(first) else {
             return Ok(Self {
                 names: options.names.clone().unwrap_or_default(),
@@ -86,7 +93,12 @@ impl Header {
         let width = (0..header.fields.len()).rfind(is_named).map_or(0, |last| last + 1);
         let what =
             "this row was taken for a title above the header; to choose the header, use read_csv(..., skip => ...)";
-        let doubt = (header.line != candidate.line).then_some(Doubt { line: candidate.line, what });
+        // One word may be the header of a single column whose values hold commas.
+        let word = rows[..first].last().filter(|row| {
+            row.next_line == header.line && matches!(&row.fields[..], [word] if !word.contains(char::is_whitespace))
+        });
+        let doubt =
+            word.or((header.line != candidate.line).then_some(candidate)).map(|row| Doubt { line: row.line, what });
         Ok(Self { names: distinct_names(&header.fields[..width]), first_data_line: header.next_line, doubt })
     }
 

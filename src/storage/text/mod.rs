@@ -21,10 +21,10 @@ use encoding_rs::Encoding;
 use self::cells::Cells;
 pub(crate) use self::decode::decoded;
 use self::dialect::Dialect;
-pub(crate) use self::typing::canonical_integer;
 use self::typing::{ColumnType, Profile};
+pub(crate) use self::typing::{canonical_integer, is_missing_number};
 use super::{File, Format, Storage};
-use crate::error::{ErrorKind, Result, error};
+use crate::error::{Error, ErrorKind, Result, error};
 use crate::threads::map_ahead;
 
 /// Overrides for what is otherwise detected.
@@ -35,6 +35,8 @@ pub(crate) struct TextOptions {
     pub skip: Option<usize>,
     pub names: Option<Vec<String>>,
     pub decimal: Option<u8>,
+    /// Columns that are text whatever they hold.
+    pub text: Vec<String>,
 }
 
 /// Cells that are still to be parsed, on any thread.
@@ -151,6 +153,14 @@ impl TextTable {
                 .with_help("narrow the location to files with the same columns"));
             }
             layouts.push(layout);
+        }
+        let has_header = !whole.columns.is_empty();
+        for name in options.text.iter().filter(|_| has_header) {
+            let Some(column) = whole.columns.iter().position(|(known, _)| same_name(known, name)) else {
+                let known = whole.columns.iter().map(|(known, _)| known.as_str());
+                return Err(Error::unknown("column", name, known).at(&files[0].location));
+            };
+            whole.columns[column].1 = Profile::TEXT;
         }
         let types = typing::settle(whole.columns.iter().map(|(_, profile)| *profile).collect(), options.decimal);
         Ok(Self { layouts, columns: whole.columns.into_iter().map(|(name, _)| name).zip(types).collect() })

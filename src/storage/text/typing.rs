@@ -24,6 +24,11 @@ pub(crate) fn canonical_integer(text: &str) -> Option<i64> {
     }
 }
 
+/// What other tools write for a missing number. As ids, these stay text.
+pub(crate) fn is_missing_number(text: &str) -> bool {
+    ["", "na", "n/a", "#n/a", "null", "\\n"].iter().any(|missing| missing.eq_ignore_ascii_case(text))
+}
+
 fn boolean(text: &str) -> Option<bool> {
     [true, false].into_iter().find(|&value| text.eq_ignore_ascii_case(if value { "true" } else { "false" }))
 }
@@ -93,6 +98,14 @@ pub(super) struct Profile {
 }
 
 impl Profile {
+    pub const TEXT: Self = Self {
+        has_values: true,
+        not_integer: true,
+        not_boolean: true,
+        not_number: [true; 2],
+        has_fraction: [false; 2],
+    };
+
     pub fn of(cells: &Cells, column: usize) -> Self {
         let marked = cells.marked_text[column];
         let mut profile = Self { not_integer: marked, not_boolean: marked, not_number: [marked; 2], ..Self::default() };
@@ -104,6 +117,9 @@ impl Profile {
                 continue;
             }
             profile.not_integer = true;
+            if is_missing_number(text) {
+                continue;
+            }
             for (index, mark) in MARKS.into_iter().enumerate() {
                 match (!profile.not_number[index]).then(|| as_number(text, mark)).flatten() {
                     Some(has_fraction) => profile.has_fraction[index] |= has_fraction,
@@ -128,20 +144,19 @@ impl Profile {
     }
 }
 
-/// `1,234` reads both ways, so it is a number only if `decimal` or another column shows the mark. `1.234` is one
-/// unless they show a comma.
+/// `1,234` reads both ways, so it is a number only if `decimal` or another column shows the mark. `1.234` has a
+/// fraction unless they show a comma.
 pub(super) fn settle(profiles: Vec<Profile>, decimal: Option<u8>) -> Vec<ColumnType> {
     let proves = |profile: &Profile, index: usize| {
         !profile.not_number[index] && profile.not_number[1 - index] && profile.has_fraction[index]
     };
     let shown = [0, 1].map(|index| profiles.iter().any(|profile| proves(profile, index)));
     let settle_one = |profile: &Profile| {
+        let fits = |index: usize| !profile.not_number[index] && profile.has_fraction.contains(&true);
         let is_float = |&index: &usize| match decimal {
-            Some(mark) => mark == MARKS[index] && !profile.not_number[index] && profile.has_fraction.contains(&true),
-            None => {
-                let is_usual = !shown[1 - index] && (index == 0 || shown[index]);
-                proves(profile, index) || (!profile.not_number[index] && profile.has_fraction[index] && is_usual)
-            }
+            Some(mark) => mark == MARKS[index] && fits(index),
+            None if shown[index] => proves(profile, index) || (fits(index) && !shown[1 - index]),
+            None => index == 0 && !shown[1] && fits(index) && profile.has_fraction[index],
         };
         match (0..MARKS.len()).find(is_float) {
             _ if !profile.has_values => ColumnType::Blank,
@@ -173,7 +188,7 @@ impl ColumnType {
             let mut all_parsed = true;
             let value = |text: &'a str| {
                 let value = if text.is_empty() { return None } else { parse(text) };
-                all_parsed &= value.is_some();
+                all_parsed &= value.is_some() || is_missing_number(text);
                 value
             };
             let array = texts.map(value).collect();
