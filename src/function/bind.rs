@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use datafusion::catalog::TableProvider;
@@ -12,6 +11,7 @@ use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, lit};
 use super::id_type::plain;
 use super::lineage::{Origin, is_computed_with, keeping_text};
 use super::provider::CallTable;
+use super::sql::scan_call;
 use super::{Body, Column, Declaration, IdType, Input, Kind, Options, Output, When, scan};
 use crate::error::{At, Error, Result, error};
 use crate::settings::{Engine, Environment};
@@ -249,10 +249,7 @@ pub(crate) fn bind(
             Arc::new(CallTable { call: Arc::new(call) })
         }
     };
-    // DataFusion takes scans of one name to be the same rows, and would compute only one of two subqueries.
-    static CALLS: AtomicUsize = AtomicUsize::new(1);
-    let rows = scan(&format!("{} #{}", declaration.name, CALLS.fetch_add(1, Relaxed)), provider)?;
-    Ok(LogicalPlanBuilder::from(rows).alias(declaration.name)?.build()?)
+    scan_call(declaration.name, provider)
 }
 
 /// An empty JSON or CSV file names no columns, so it is given those that the call expects.

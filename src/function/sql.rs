@@ -3,11 +3,12 @@
 //! DataFusion's own table functions take neither named arguments nor tables, so calls are planned from the raw
 //! syntax. It also looks up tables before planning, and not inside arguments; those are resolved here.
 
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Weak};
 
 use datafusion::catalog::{CatalogProviderList, TableProvider};
 use datafusion::common::{DFSchema, TableReference};
-use datafusion::datasource::provider_as_source;
+use datafusion::datasource::{provider_as_source, source_as_provider};
 use datafusion::error::Result as DataFusionResult;
 use datafusion::logical_expr::planner::{PlannedRelation, RelationPlanner, RelationPlannerContext, RelationPlanning};
 use datafusion::logical_expr::simplify::SimplifyContext;
@@ -35,6 +36,29 @@ pub(crate) struct Planner {
 
 pub(crate) fn scan(name: &str, provider: Arc<dyn TableProvider>) -> Result<LogicalPlan> {
     Ok(LogicalPlanBuilder::scan(TableReference::bare(name), provider_as_source(provider), None)?.build()?)
+}
+
+/// DataFusion takes scans of one name to be the same rows, and would compute only one of two subqueries that differ
+/// in their arguments.
+pub(super) fn scan_call(name: &str, provider: Arc<dyn TableProvider>) -> Result<LogicalPlan> {
+    static CALLS: AtomicUsize = AtomicUsize::new(1);
+    let rows = scan(&format!("call {} of {name}", CALLS.fetch_add(1, Relaxed)), provider)?;
+    Ok(LogicalPlanBuilder::from(rows).alias(TableReference::bare(name))?.build()?)
+}
+
+/// As DataFusion plans `range` and `generate_series`, but through [`scan_call`]. None if an argument has a name.
+fn plan_series(
+    name: &str,
+    arguments: &[FunctionArg],
+    context: &mut dyn RelationPlannerContext,
+) -> Result<Option<LogicalPlan>> {
+    let mut values = Vec::new();
+    for argument in arguments {
+        let FunctionArg::Unnamed(FunctionArgExpr::Expr(expr)) = argument else { return Ok(None) };
+        values.push(context.sql_to_expr(expr.clone(), &DFSchema::empty())?);
+    }
+    let source = context.context_provider().get_table_function_source(name, values)?;
+    scan_call(&format!("{name}()"), source_as_provider(&source)?).map(Some)
 }
 
 fn table_factor(name: ObjectName, arguments: Option<Vec<FunctionArg>>) -> TableFactor {
@@ -67,6 +91,9 @@ impl RelationPlanner for Planner {
                 || context.context_provider().get_table_source(TableReference::bare(&*ident.value)).is_ok();
             let plan = match (function, args) {
                 (Some(function), Some(arguments)) => Some(self.plan_call(function, &arguments.args, context)?),
+                (None, Some(arguments)) if is_series(name) => {
+                    plan_series(&ident.value.to_lowercase(), &arguments.args, context)?
+                }
                 (_, None) if ident.quote_style == Some('\'') && !is_registered() => {
                     let storage = &self.environment.storage;
                     Some(scan(&ident.value, storage.open(&storage.locate(&ident.value)?, &TextOptions::default())?)?)

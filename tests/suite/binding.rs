@@ -127,6 +127,7 @@ fn two_calls_of_one_function_are_two_tables() {
     assert_on_both(&format!("SELECT {} a, {} b", count(""), count(", min_share => 0.5")), &rows("3,2"));
     let unblocked = |node| format!("value NOT IN (SELECT node FROM blocked({holdings}, (SELECT {node} AS node)))");
     assert_on_both(&format!("SELECT * FROM range(4) WHERE {} AND {}", unblocked(3), unblocked(2)), &rows("0; 1; 2"));
+    assert_on_both("SELECT (SELECT sum(value) FROM range(3)) a, (SELECT sum(value) FROM range(5)) b", &rows("3,10"));
     assert_on_both(&format!("SELECT max(ownership.depth) FROM ownership({holdings})"), &rows("2"));
 }
 
