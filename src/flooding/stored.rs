@@ -48,20 +48,23 @@ pub(super) fn read_tree(run: &Run, table: &Table, leaf_nodes: &[u32], nodes: usi
         }
     }
 
-    // A branch is numbered when its second child is, so parents come after their children.
+    // A branch is numbered once its children are. Our own ids are in such an order, and then nothing has to climb.
     let mut tree = Tree { leaves: nodes, parents: vec![NONE; nodes], diameters: Vec::new() };
     let mut index_of = leaf_nodes.to_vec();
-    for leaf in (0..ids.len()).filter(|&row| leaf_nodes[row] != NONE) {
-        let mut row = parent_rows[leaf] as usize;
-        while let Some(waiting) = children.get_mut(row) {
+    for (&start, reached) in row_of.iter().zip(0..) {
+        let mut row = start as usize;
+        while children[row] == 0 {
+            if leaf_nodes[row] == NONE {
+                index_of[row] = tree.parents.len() as u32;
+                tree.parents.push(NONE);
+                tree.diameters.push(diameters[row]);
+            }
+            row = parent_rows[row] as usize;
+            let Some(waiting) = children.get_mut(row) else { break };
             *waiting -= 1;
-            if *waiting > 0 {
+            if own[row] > reached {
                 break;
             }
-            index_of[row] = tree.parents.len() as u32;
-            tree.parents.push(NONE);
-            tree.diameters.push(diameters[row]);
-            row = parent_rows[row] as usize;
         }
     }
     if let Some(row) = index_of.iter().position(|&index| index == NONE) {

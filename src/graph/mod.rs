@@ -21,23 +21,13 @@ pub(crate) const LOOKAHEAD: usize = 16;
 /// Asks the processor to fetch `items[index]`, if there is such an item. docs/architecture.md has the measured gain.
 #[inline(always)]
 pub(crate) fn prefetch<T>(items: &[T], index: usize) {
-    hint(items.as_ptr().wrapping_add(index).cast(), true);
-}
-
-/// The same for an item that is read once, and so should not push others out of the cache.
-#[inline(always)]
-pub(crate) fn prefetch_once<T>(items: &[T], index: usize) {
-    hint(items.as_ptr().wrapping_add(index).cast(), false);
-}
-
-#[inline(always)]
-fn hint(address: *const i8, is_kept: bool) {
+    let address = items.as_ptr().wrapping_add(index);
     #[cfg(target_arch = "x86_64")]
     // SAFETY: a prefetch is a hint that reads nothing and never faults, whatever the address; x86-64 always has SSE.
     unsafe {
-        use std::arch::x86_64::{_MM_HINT_NTA, _MM_HINT_T0, _mm_prefetch};
-        if is_kept { _mm_prefetch::<_MM_HINT_T0>(address) } else { _mm_prefetch::<_MM_HINT_NTA>(address) }
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T0>(address.cast())
     }
     #[cfg(not(target_arch = "x86_64"))]
-    let _ = (address, is_kept);
+    let _ = address;
 }

@@ -1,5 +1,6 @@
 //! Nodes numbered in the order of their ids, so that a smaller index means a smaller id whatever the order of rows.
 
+use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
@@ -95,6 +96,20 @@ fn integers(ids: &dyn Array) -> &[i64] {
     ids.as_primitive::<Int64Type>().values()
 }
 
+/// The stretches of rows that are not NULL.
+fn valid_runs(ids: &dyn Array) -> Vec<Range<usize>> {
+    match ids.nulls() {
+        Some(nulls) => nulls.valid_slices().map(|(start, end)| start..end).collect(),
+        None => std::iter::once(0..ids.len()).collect(),
+    }
+}
+
+fn renumber(columns: &mut [Vec<u32>], ranks: &[u32]) {
+    for column in columns {
+        column.par_iter_mut().for_each(|index| *index = ranks.get(*index as usize).copied().unwrap_or(NONE));
+    }
+}
+
 impl Nodes {
     /// Numbers the ids of some columns, and gives each column as indices.
     pub fn number<const N: usize>(data_type: &DataType, columns: [Vec<ArrayRef>; N]) -> Result<(Self, [Vec<u32>; N])> {
@@ -108,9 +123,7 @@ impl Nodes {
         let order = Keys::of(&ids).sorted((0..ids.len() as u32).into_par_iter());
         let mut ranks = vec![0; order.len()];
         order.iter().zip(0..).for_each(|(&index, rank)| ranks[index as usize] = rank);
-        for column in &mut indices {
-            column.par_iter_mut().for_each(|index| *index = ranks.get(*index as usize).copied().unwrap_or(NONE));
-        }
+        renumber(&mut indices, &ranks);
         Ok((Self { ids: take_indices(&ids, order)? }, indices))
     }
 
@@ -122,9 +135,14 @@ impl Nodes {
     ) -> Result<(Self, [Vec<u32>; N])> {
         let table: Vec<AtomicU32> = (0..span).into_par_iter().map(|_| AtomicU32::new(NONE)).collect();
         let mut indices = indices_of(columns, |ids, indices| {
-            for (id, index) in integers(ids).iter().zip(indices) {
-                *index = id.abs_diff(lowest) as u32;
-                table[*index as usize].store(0, Relaxed);
+            if ids.null_count() > 0 {
+                indices.fill(NONE);
+            }
+            for rows in valid_runs(ids) {
+                for (id, index) in integers(ids)[rows.clone()].iter().zip(&mut indices[rows]) {
+                    *index = id.abs_diff(lowest) as u32;
+                    table[*index as usize].store(0, Relaxed);
+                }
             }
             Ok(())
         })?;
@@ -135,9 +153,7 @@ impl Nodes {
             ids.push(lowest + offset as i64);
         }
         if ids.len() < span {
-            indices
-                .iter_mut()
-                .for_each(|column| column.par_iter_mut().for_each(|index| *index = table[*index as usize]));
+            renumber(&mut indices, &table);
         }
         Ok((Self { ids: Arc::new(Int64Array::from(ids)) }, indices))
     }
@@ -197,7 +213,7 @@ impl Nodes {
 /// The lowest id and the size of the range, if the ids are integers that lie close together.
 fn dense_range(data_type: &DataType, columns: &[Vec<ArrayRef>]) -> Option<(i64, usize)> {
     let chunks: Vec<&ArrayRef> = columns.iter().flatten().collect();
-    if *data_type != DataType::Int64 || chunks.iter().any(|chunk| chunk.null_count() > 0) {
+    if *data_type != DataType::Int64 {
         return None;
     }
     let limit = (2 * chunks.iter().map(|chunk| chunk.len() as u64).sum::<u64>()).min(i32::MAX as u64);
@@ -205,7 +221,10 @@ fn dense_range(data_type: &DataType, columns: &[Vec<ArrayRef>]) -> Option<(i64, 
     let if_dense = |range: (i64, i64)| (range.0 > range.1 || range.1.abs_diff(range.0) < limit).then_some(range);
     let (lowest, highest) = chunks
         .into_par_iter()
-        .map(|chunk| if_dense(integers(chunk).iter().fold((i64::MAX, i64::MIN), |range, &id| widen(range, (id, id)))))
+        .map(|chunk| {
+            let ids = valid_runs(chunk).into_iter().flat_map(|rows| &integers(chunk)[rows]);
+            if_dense(ids.fold((i64::MAX, i64::MIN), |range, &id| widen(range, (id, id))))
+        })
         .try_reduce(|| (i64::MAX, i64::MIN), |a, b| if_dense(widen(a, b)))?;
     (lowest <= highest).then(|| (lowest, highest.abs_diff(lowest) as usize + 1))
 }

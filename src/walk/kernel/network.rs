@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use super::draws::{Alias, AliasBuilder, split};
 use super::{ALWAYS, Exits};
-use crate::graph::{Adjacency, prefetch_once};
+use crate::graph::{Adjacency, prefetch};
 
 /// A column that the input lacks is empty.
 pub struct EdgeTable {
@@ -138,9 +138,9 @@ impl NodeExits<'_> {
     pub fn prefetch(&self, draw: u64) {
         let at = self.start + split(draw, self.count).0;
         if self.network.weighted.is_empty() {
-            prefetch_once(self.network.targets.items(), at)
+            prefetch(self.network.targets.items(), at)
         } else {
-            prefetch_once(&self.network.weighted, at)
+            prefetch(&self.network.weighted, at)
         }
     }
 }
