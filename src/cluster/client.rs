@@ -28,6 +28,7 @@ pub(super) const MAX_MESSAGE_BYTES: u32 = 1 << 30;
 const ANSWER_WITHIN: Duration = Duration::from_secs(5);
 /// How long a cluster may be without an executor, as when one is starting.
 const PATIENCE: Duration = Duration::from_secs(10);
+const ATTEMPTS: usize = 4;
 
 /// Whether the scheduler has an executor. It is an error if it does not answer.
 pub(super) async fn has_executors(address: &Address) -> Result<bool> {
@@ -111,13 +112,31 @@ pub(crate) async fn submit(
             "if an executor was lost, run again; otherwise check that every executor can read the work folder",
         )
     };
-    let (url, id) = (format!("http://{}:{}", address.host, address.port), format!("{:016x}", fastrand::u64(..)));
-    let (settings, schema) = (config.ballista_config(), plan.schema());
-    let rows = tokio::select! {
-        rows = execute_physical_plan::<PhysicalPlanNode>(url, &settings, plan, &codec, id, config) => {
-            rows.map_err(&explain)?
+    let (url, settings, schema) =
+        (format!("http://{}:{}", address.host, address.port), config.ballista_config(), plan.schema());
+    let mut attempt = 1;
+    let rows = loop {
+        let id = format!("{:016x}", fastrand::u64(..));
+        let job = execute_physical_plan::<PhysicalPlanNode>(
+            url.clone(),
+            &settings,
+            Arc::clone(&plan),
+            &codec,
+            id,
+            config.clone(),
+        );
+        let rows = tokio::select! {
+            rows = job => rows,
+            fault = watch(address) => return Err(fault),
+        };
+        match rows {
+            // Our scheduler cancels a job that has lost work.
+            Err(cause) if cause.to_string().contains("failed: Cancelled") && attempt < ATTEMPTS => {
+                attempt += 1;
+                log::info!("an executor was lost, so the query starts again");
+            }
+            rows => break rows.map_err(&explain)?,
         }
-        fault = watch(address) => return Err(fault),
     };
     Ok(Some(Box::pin(RecordBatchStreamAdapter::new(schema, rows.map_err(move |cause| explain(cause).into())))))
 }

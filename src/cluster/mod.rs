@@ -5,7 +5,7 @@ mod absent;
 #[cfg(feature = "cluster")]
 mod client;
 #[cfg(feature = "cluster")]
-mod cores;
+mod dealing;
 #[cfg(feature = "cluster")]
 mod processes;
 #[cfg(feature = "cluster")]

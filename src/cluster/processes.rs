@@ -17,7 +17,7 @@ use datafusion::logical_expr::ScalarUDF;
 use datafusion_proto::protobuf::{LogicalPlanNode, PhysicalPlanNode};
 
 use super::client::{MAX_MESSAGE_BYTES, has_executors};
-use super::cores::Recounted;
+use super::dealing::Dealer;
 use super::{ExecutorOptions, SchedulerOptions};
 use crate::error::{At, Error, Result, error};
 use crate::storage::{Location, ScratchFolder, StoresOnDemand};
@@ -76,9 +76,16 @@ pub(crate) async fn scheduler(options: SchedulerOptions, functions: Vec<ScalarUD
         ..SchedulerConfig::default()
     };
     let cluster = BallistaCluster::new_from_config(&config).await?;
-    let dealing = TaskDistributionPolicy::Custom(Arc::new(Recounted(cluster.cluster_state())));
+    let (to_cancel, mut cancelled) = tokio::sync::mpsc::unbounded_channel();
+    let dealing = TaskDistributionPolicy::Custom(Arc::new(Dealer { cluster: cluster.cluster_state(), to_cancel }));
     let config = config.with_task_distribution(dealing);
     let scheduler = create_scheduler::<LogicalPlanNode, PhysicalPlanNode>(cluster, Arc::new(config)).await?;
+    let canceller = scheduler.clone();
+    tokio::spawn(async move {
+        while let Some(job) = cancelled.recv().await {
+            canceller.cancel_job(job).await.ok();
+        }
+    });
     listener.set_nonblocking(true)?;
     say(&format!("the scheduler listens at df://{address}"));
     Ok(start_grpc_service_with_listener(tokio::net::TcpListener::from_std(listener)?, scheduler).await?)

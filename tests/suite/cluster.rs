@@ -69,6 +69,13 @@ impl Cluster {
 
 impl Drop for Cluster {
     fn drop(&mut self) {
+        for process in (0..self.processes.len()).filter(|_| std::thread::panicking()) {
+            let log = self.log(process);
+            eprintln!(
+                "the log of process {process} ends in:\n{}",
+                &log[log.floor_char_boundary(log.len().saturating_sub(5000))..]
+            );
+        }
         for process in &mut self.processes {
             process.kill().and_then(|()| process.wait()).ok();
         }
