@@ -10,7 +10,7 @@ fn opening(text: &str) -> &str {
 }
 
 pub(super) struct Account {
-    location: Location,
+    pub location: Location,
     /// It is known to be no input and no output of the pipeline.
     is_clear: bool,
 }

@@ -28,7 +28,9 @@ pub(super) async fn main(arguments: RunArguments) -> Result<()> {
     let mut session = arguments.engine.session(&base).await?;
     let locate = |text: &Option<String>| text.as_deref().map(Account::at).transpose();
     let mut accounts = Accounts { summary: locate(&arguments.summary)?, report: locate(&arguments.report)? };
-    if let Some(location) = arguments.report.as_ref().filter(|at| !at.to_lowercase().contains(".htm")) {
+    if let Some(Account { location, .. }) = &accounts.report
+        && !location.name().to_lowercase().contains(".htm")
+    {
         return Err(error!("--report: {location} is not the name of an HTML file")
             .with_help("end it in .html")
             .of_kind(ErrorKind::WrongCall));

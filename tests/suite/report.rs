@@ -48,3 +48,11 @@ steps:
     );
     assert!(!page.contains("<i>") && !page.contains("could not be drawn"), "{page}");
 }
+
+#[test]
+fn a_report_is_named_as_html_whatever_its_folder() {
+    let lab = Lab::new();
+    lab.write("p.yaml", "steps: [{ name: a, sql: SELECT 1 AS n }]");
+    let refused = lab.run_line("run p.yaml --report site.html/data.csv").says(&["not the name of an HTML file"]);
+    assert_eq!(refused.code, Some(2));
+}
