@@ -317,15 +317,14 @@ impl Call {
     }
 
     pub fn engine(&self) -> Engine {
+        if self.declaration.is_memory_only() || (self.declaration.needs_memory)(self) {
+            return Engine::Memory;
+        }
         let named = Engine::ALL.into_iter().find(|engine| self.options.is("engine", engine.name()));
         match named.unwrap_or(self.environment.engine) {
             Engine::Auto if self.environment.cluster.is_some() => Engine::Relational,
             engine => engine,
         }
-    }
-
-    pub(super) fn is_memory_only(&self) -> bool {
-        matches!(self.declaration.body, Body::Engines { relational: None, .. }) || (self.declaration.needs_memory)(self)
     }
 
     pub(super) fn output(&self) -> Vec<Output> {

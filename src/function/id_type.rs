@@ -12,6 +12,8 @@ use crate::error::Result;
 
 /// Above this, a float no longer tells neighbouring integers apart.
 const LARGEST_WHOLE_FLOAT: f64 = (1u64 << 53) as f64;
+const AS_TEXT: &str =
+    "to use such values as ids, read them with read_csv(..., text => ['column']), or CAST a Parquet column to VARCHAR";
 
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct IdType {
@@ -98,10 +100,7 @@ impl IdType {
         }
         let needs_whole = self.inner() == DataType::Int64 || (is_id && plain(array.data_type()).is_floating());
         let array = match needs_whole {
-            true => whole_numbers(array)
-                .map_err(|bad| {
-                bad.with_help("to use such values as ids, read them with read_csv(..., text => ['column']), or CAST a Parquet column to VARCHAR")
-            })?,
+            true => whole_numbers(array).map_err(|bad| bad.with_help(AS_TEXT))?,
             false if self.outer.is_floating() => cast(array, &self.outer)?,
             false => cast(array, plain(array.data_type()))?,
         };

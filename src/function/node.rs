@@ -94,7 +94,7 @@ impl FunctionExec {
         };
         let monitor = &task.call.environment.monitor;
         monitor.set_activity(task.call.declaration.name.to_string());
-        let result = match (task.call.engine(), relational.filter(|_| !task.call.is_memory_only())) {
+        let result = match (task.call.engine(), relational) {
             (Engine::Relational, Some(relational)) => attempt(Engine::Relational, relational).await,
             (Engine::Auto, Some(relational)) => match attempt(Engine::Memory, memory).await {
                 Err(fault) if fault.kind() == ErrorKind::OutOfMemory && !sink.has_sent() => {
@@ -126,7 +126,6 @@ impl DisplayAs for FunctionExec {
         );
         facts.push(match *self.task.engine.lock() {
             Some(engine) => format!("engine={}, rounds={}", engine.name(), self.task.rounds.load(Relaxed)),
-            None if call.is_memory_only() => format!("engine={}", Engine::Memory.name()),
             None => format!("engine={}", call.engine().name()),
         });
         match format {

@@ -81,13 +81,13 @@ fn overtaken(folder: &Location) -> Error {
     error!("another run committed to the state at {folder} first, so this one changed nothing").with_help("run again")
 }
 
+/// A table's file shows that the commit before its own was made, even if that has since been lost.
 fn last_commit_number(storage: &Storage, folder: &Location) -> Result<usize> {
     let files = storage.list(folder, 1)?;
     Ok(files
         .iter()
         .filter_map(|file| parse_name(file.location.name()))
-        .filter(|name| name.0 == "commit")
-        .map(|name| name.1)
+        .map(|(kind, number)| if kind == "commit" { number } else { number.saturating_sub(1) })
         .max()
         .unwrap_or(0))
 }
@@ -135,9 +135,7 @@ impl State {
         if storage.stat(&folder)?.is_some() {
             return Err(error!("{folder} is a file, but a state is a folder"));
         }
-        // A run that died leaves files of the next number only. Any later one shows that commits were lost.
-        let begun = storage.list(&folder, 1)?.iter().filter_map(|file| Some(parse_name(file.location.name())?.1)).max();
-        let commits = (1..=last_commit_number(storage, &folder)?.max(begun.unwrap_or(0).saturating_sub(1)))
+        let commits = (1..=last_commit_number(storage, &folder)?)
             .map(|number| read_commit(storage, &folder, number))
             .collect::<Result<_>>()?;
         let state = Self { run, folder, commits };

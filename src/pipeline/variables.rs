@@ -28,11 +28,17 @@ pub(crate) struct Sql {
     pub uses: Variables,
 }
 
+/// A value, and its exact text: in a location, 2024.10 is not 2024.1.
+type Spelt = (Value, String);
+
+fn spelt_plainly(value: Value) -> Spelt {
+    let text = value.to_text();
+    (value, text)
+}
+
 #[derive(Default)]
 pub(super) struct Scope {
-    values: Variables,
-    /// How numbers were written: in a location, 2024.10 is not 2024.1.
-    spellings: BTreeMap<String, String>,
+    values: BTreeMap<String, Spelt>,
     /// Given with --var, but neither declared nor used so far.
     unused: BTreeSet<String>,
     placeholders: usize,
@@ -57,31 +63,23 @@ impl Scope {
     pub fn new(declared: Option<&Node>, given: &[(String, String)]) -> Result<Self> {
         let mut scope = Self::default();
         for (name, text) in given {
-            scope.values.insert(name.clone(), typed(text));
-            scope.spellings.insert(name.clone(), text.clone());
+            scope.values.insert(name.clone(), (typed(text), text.clone()));
             scope.unused.insert(name.clone());
         }
         for (name, node) in declared.map_or(Ok(&[][..]), Node::entries)? {
             scope.unused.remove(name);
             let value = match (given.iter().rfind(|(known, _)| known == name), &node.content) {
                 (Some((_, text)), Content::Scalar(Value::Text(default))) if !default.contains("${") => {
-                    text.as_str().into()
+                    spelt_plainly(text.as_str().into())
                 }
-                (Some((_, text)), Content::List(_)) => {
-                    Value::List(text.trim_matches(['[', ']']).split(',').map(|item| typed(item.trim())).collect())
-                }
+                (Some((_, text)), Content::List(_)) => spelt_plainly(Value::List(
+                    text.trim_matches(['[', ']']).split(',').map(|item| typed(item.trim())).collect(),
+                )),
                 (Some((_, text)), Content::Scalar(Value::Number(_))) if matches!(typed(text), Value::Text(_)) => {
-                    text.parse().map_or_else(|_| typed(text), Value::Number)
+                    (text.parse().map_or_else(|_| typed(text), Value::Number), text.clone())
                 }
-                (Some((_, text)), _) => typed(text),
-                (None, _) => {
-                    let value = scope.value(node)?;
-                    if let Value::Number(_) = value {
-                        let spelling = scope.text(node)?;
-                        scope.spellings.insert(name.clone(), spelling);
-                    }
-                    value
-                }
+                (Some((_, text)), _) => (typed(text), text.clone()),
+                (None, _) => scope.spelt(node)?,
             };
             scope.values.insert(name.clone(), value);
         }
@@ -96,19 +94,16 @@ impl Scope {
         })
     }
 
-    /// The value, and its exact text.
-    fn look_up(&mut self, name: &str) -> Result<(Value, String)> {
+    fn look_up(&mut self, name: &str) -> Result<Spelt> {
         if let Some(name) = name.strip_prefix("env:") {
             let text = std::env::var(name).map_err(|_| error!("the environment variable {name} is not set"))?;
             return Ok((typed(&text), text));
         }
         self.unused.remove(name);
-        let value = self
-            .values
+        self.values
             .get(name)
-            .ok_or_else(|| Error::unknown("variable", name, self.values.keys().map(String::as_str)))?;
-        let spelling = self.spellings.get(name).filter(|_| matches!(value, Value::Number(_)));
-        Ok((value.clone(), spelling.cloned().unwrap_or_else(|| value.to_text())))
+            .cloned()
+            .ok_or_else(|| Error::unknown("variable", name, self.values.keys().map(String::as_str)))
     }
 
     /// Replaces each `${...}`. `$${` stands for `${` itself.
@@ -136,15 +131,15 @@ impl Scope {
     }
 
     /// Text that is nothing but one variable takes that variable's type.
-    pub fn value(&mut self, node: &Node) -> Result<Value> {
+    fn spelt(&mut self, node: &Node) -> Result<Spelt> {
         match &node.content {
             Content::Scalar(Value::Text(text)) => match text.strip_prefix("${").and_then(|rest| rest.strip_suffix('}'))
             {
-                Some(name) if !name.contains('}') => self.look_up(name).map(|(value, _)| value),
-                _ => self.substitute(text, |_, text| text).map(Value::Text),
+                Some(name) if !name.contains('}') => self.look_up(name),
+                _ => self.substitute(text, |_, text| text).map(Value::Text).map(spelt_plainly),
             }
             .at(&node.place),
-            Content::Scalar(value) => Ok(value.clone()),
+            Content::Scalar(value) => Ok((value.clone(), node.spelling.clone().unwrap_or_else(|| value.to_text()))),
             Content::List(items) => {
                 let item = |item: &Node| {
                     self.value(item).and_then(|value| {
@@ -155,17 +150,20 @@ impl Scope {
                         }
                     })
                 };
-                items.iter().map(item).collect::<Result<_>>().map(Value::List)
+                items.iter().map(item).collect::<Result<_>>().map(Value::List).map(spelt_plainly)
             }
             Content::Map(_) => Err(node.expected("a value, not a map")),
         }
     }
 
+    pub fn value(&mut self, node: &Node) -> Result<Value> {
+        self.spelt(node).map(|(value, _)| value)
+    }
+
     pub fn text(&mut self, node: &Node) -> Result<String> {
-        match (self.value(node)?, &node.content) {
+        match self.spelt(node)? {
             (Value::Null | Value::List(_), _) => Err(node.expected("text")),
-            (_, Content::Scalar(Value::Text(text))) => self.substitute(text, |_, text| text).at(&node.place),
-            (value, _) => Ok(node.spelling.clone().unwrap_or_else(|| value.to_text())),
+            (_, text) => Ok(text),
         }
     }
 

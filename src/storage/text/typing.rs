@@ -107,8 +107,10 @@ impl Profile {
     };
 
     pub fn of(cells: &Cells, column: usize) -> Self {
-        let marked = cells.marked_text[column];
-        let mut profile = Self { not_integer: marked, not_boolean: marked, not_number: [marked; 2], ..Self::default() };
+        if cells.marked_text[column] {
+            return Self::TEXT;
+        }
+        let mut profile = Self::default();
         for text in cells.column(column).filter(|text| !text.is_empty()) {
             profile.has_values = true;
             profile.not_boolean = profile.not_boolean || boolean(text).is_none();
