@@ -22,30 +22,26 @@ class Job:
     sql: str
     shapes: list[str]
     peer: str
-    target: int
 
 
 JOBS = [
-    Job("ownership", STAKES.format(""), ["groups", "pyramids"], "DuckDB", 8),
-    Job("components", "SELECT * FROM connected_components('edges.parquet')", ["skewed_edges", "chains"], "SciPy", 8),
-    Job("changes", EVENTS, ["small_window"], "NetworKit", 50),
-    Job("flooding", FLOOD.format(""), ["grid", "tied_network"], "Higra", 6),
-    Job("walk", WALK.format("edges", 2000, 0), ["social", "streets"], "Numba", 10),
+    Job("ownership", STAKES.format(""), ["groups", "pyramids"], "DuckDB"),
+    Job("components", "SELECT * FROM connected_components('edges.parquet')", ["skewed_edges", "chains"], "SciPy"),
+    Job("changes", EVENTS, ["small_window"], "NetworKit"),
+    Job("flooding", FLOOD.format(""), ["grid", "tied_network"], "Higra"),
+    Job("walk", WALK.format("edges", 2000, 0), ["social", "streets"], "Numba"),
 ]
 OWNERSHIP, COMPONENTS, _, FLOODING, WALKING = JOBS
 
 
 def peers(bench: Bench) -> Rows:
-    yield ["Job", "Shape", "arrowroot", "Peer", "Peer's cost", "Times faster", "Target"]
+    yield ["Job", "Shape", "arrowroot", "Peer", "Peer's cost", "Times faster"]
     for job in JOBS:
         for shape in job.shapes:
             folder = bench.data(shape)
             ours, theirs = bench.ours(folder, job.sql), bench.peer(folder, job.name)
             bench.compare(folder, job.name, "peer.parquet")
-            ratio = theirs.seconds / ours.seconds
-            verdict = "met" if ratio >= job.target and ours.megabytes < theirs.megabytes else "missed"
-            target = f"{job.target}, {verdict}" if shape == job.shapes[0] else ""
-            yield [job.name, shape, ours, job.peer, theirs, f"{ratio:.1f}", target]
+            yield [job.name, shape, ours, job.peer, theirs, f"{theirs.seconds / ours.seconds:.1f}"]
 
 
 def ids_and_threads(bench: Bench) -> Rows:

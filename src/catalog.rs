@@ -2,14 +2,15 @@
 
 use std::sync::Arc;
 
-use datafusion::execution::SessionStateBuilder;
-use datafusion::logical_expr::{LogicalPlan, ScalarUDF};
+use datafusion::catalog::TableProvider;
+use datafusion::execution::{SessionStateBuilder, TaskContext};
+use datafusion::logical_expr::LogicalPlan;
 use datafusion::prelude::{DataFrame, SessionContext};
 
-use crate::error::{Error, Result};
-use crate::function::{Argument, Declaration, Planner, READ_CSV, RevealInputs, bind};
-use crate::settings::{Environment, Settings};
-use crate::value::Value;
+use crate::error::{Error, ErrorKind, Result};
+use crate::function::{Argument, Call, Canvas, Declaration, Environment, Planner, READ_CSV, RevealInputs, bind};
+use crate::picture::Figure;
+use crate::runtime::{Settings, Value};
 use crate::{flooding, organizations, ownership, walk};
 
 pub(crate) static FUNCTIONS: &[&Declaration] = &[
@@ -33,13 +34,31 @@ pub(crate) static FUNCTIONS: &[&Declaration] = &[
 ];
 
 /// What the rounds call, and an executor must therefore have.
-pub(crate) fn scalar_functions() -> Vec<ScalarUDF> {
+#[cfg(feature = "cli")]
+pub(crate) fn scalar_functions() -> Vec<datafusion::logical_expr::ScalarUDF> {
     vec![walk::walk_step()]
 }
 
 pub(crate) fn find(name: &str) -> Result<&'static Declaration> {
     let found = FUNCTIONS.iter().copied().find(|function| function.name.eq_ignore_ascii_case(name));
-    found.ok_or_else(|| Error::unknown("function", name, FUNCTIONS.iter().map(|function| function.name)))
+    found.ok_or_else(|| {
+        Error::unknown("function", name, FUNCTIONS.iter().map(|function| function.name)).of_kind(ErrorKind::Query)
+    })
+}
+
+fn bind_by_name(name: &str, arguments: Vec<(String, Argument)>, environment: &Arc<Environment>) -> Result<LogicalPlan> {
+    bind(find(name)?, arguments, environment)
+}
+
+/// The pictures of a call, as [`Canvas::draw`] makes them.
+pub(crate) async fn draw(
+    call: &Call,
+    result: Option<Arc<dyn TableProvider>>,
+    seed: Option<i64>,
+    task: &TaskContext,
+) -> Result<Vec<Figure>> {
+    let Some(picture) = find(call.signature.name)?.picture else { return Ok(Vec::new()) };
+    Canvas::draw((picture, bind_by_name), call, result, seed, task).await
 }
 
 /// Adds every function to a session, and lets its queries read quoted locations.
@@ -47,9 +66,15 @@ pub fn register(context: &SessionContext) -> Result<()> {
     register_with(context, Settings::default())
 }
 
-/// Like [`register`], with settings. Registering again replaces them.
+/// Like [`register`], with settings. Registering again replaces them. The partitions and the memory pool are the
+/// context's own, so [`Settings::threads`] and [`Settings::memory_limit`] are refused.
 pub fn register_with(context: &SessionContext, settings: Settings) -> Result<()> {
-    install(context, Arc::new(Environment::new(settings, context.runtime_env(), "")?))
+    if settings.threads.or(settings.memory_limit).is_some() {
+        return Err(Error::new("a SessionContext has its own threads and memory limit")
+            .with_help("set them on the context, or use arrowroot::Session")
+            .of_kind(ErrorKind::Usage));
+    }
+    install(context, Arc::new(Environment::new(&settings, context.runtime_env())?))
 }
 
 pub(crate) fn install(context: &SessionContext, environment: Arc<Environment>) -> Result<()> {
@@ -103,6 +128,6 @@ impl FunctionCall {
                 Error::new("arrowroot is not registered with this session").with_help("call arrowroot::register first")
             );
         };
-        Ok(DataFrame::new(state, bind(find(&self.function)?, self.arguments, &environment)?))
+        Ok(DataFrame::new(state, bind_by_name(&self.function, self.arguments, &environment)?))
     }
 }

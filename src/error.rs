@@ -17,15 +17,36 @@ pub struct Error {
     kind: ErrorKind,
 }
 
-/// What a caller may want to react to.
+/// What kind of thing went wrong, for callers that react to some errors and report the rest.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum ErrorKind {
-    Failed,
-    WrongCall,
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// A flag, setting or variable is wrong. The command exits with 2.
+    Usage,
+    /// SQL, a function's arguments or a pipeline file cannot be planned.
+    Query,
+    /// There is no file at a location.
+    NotFound,
+    /// A file or a value in it cannot be used.
+    Data,
+    /// Text is not in the encoding that it was read in.
+    Encoding,
+    /// A disk or an object store failed.
+    Io,
+    /// A warning, in a strict session.
+    Strict,
+    /// A pipeline's check found offending rows.
+    CheckFailed,
+    /// Another run changed the same state or output first.
+    Conflict,
+    /// The work does not fit the memory limit.
     OutOfMemory,
+    /// The work was cancelled.
     Interrupted,
+    /// Whoever read the output has gone.
     ClosedPipe,
-    NotUtf8,
+    /// Anything else. A later release may give such an error a kind of its own.
+    Other,
 }
 
 /// An [`Error`] from a format string.
@@ -36,7 +57,7 @@ pub(crate) use error;
 
 impl Error {
     pub(crate) fn new(message: impl Into<String>) -> Self {
-        Self { message: message.into(), help: None, kind: ErrorKind::Failed }
+        Self { message: message.into(), help: None, kind: ErrorKind::Other }
     }
 
     pub(crate) fn interrupted() -> Self {
@@ -70,21 +91,19 @@ impl Error {
         self
     }
 
+    /// Gives a kind to an error that has none yet.
+    pub(crate) fn or_kind(self, kind: ErrorKind) -> Self {
+        if self.kind == ErrorKind::Other { self.of_kind(kind) } else { self }
+    }
+
     /// Puts the place in front of the message.
     pub(crate) fn at(mut self, place: impl fmt::Display) -> Self {
         self.message = format!("{place}: {}", self.message);
         self
     }
 
-    /// Takes over the place that another error names.
-    pub(crate) fn in_place_of(self, other: &Self) -> Self {
-        match other.message.rsplit_once(": ") {
-            Some((place, _)) => self.at(place),
-            None => self,
-        }
-    }
-
-    pub(crate) fn kind(&self) -> ErrorKind {
+    /// What kind of thing went wrong.
+    pub fn kind(&self) -> ErrorKind {
         self.kind
     }
 
@@ -112,7 +131,7 @@ impl Error {
     }
 }
 
-/// The candidate that `name` is most likely a misspelling of.
+/// The candidate that `name` is most likely a typo for.
 pub(crate) fn nearest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let name = name.to_lowercase();
     candidates
@@ -172,12 +191,41 @@ impl From<DataFusionError> for Error {
 }
 
 macro_rules! convert {
-    ($($source:ty),*) => {$(
+    ($($source:ty => $kind:ident),*) => {$(
         impl From<$source> for Error {
             fn from(error: $source) -> Self {
-                Self::inside(&error).unwrap_or_else(|| Self::new(error.to_string()))
+                Self::inside(&error).unwrap_or_else(|| Self::new(error.to_string()).of_kind(ErrorKind::$kind))
             }
         }
     )*};
 }
-convert!(ArrowError, ParquetError, std::io::Error, serde_json::Error, tokio::task::JoinError);
+convert!(ArrowError => Other, ParquetError => Other, std::io::Error => Io, serde_json::Error => Data, tokio::task::JoinError => Other);
+
+/// A value in a column that cannot be used. Whoever knows the column and the file makes an [`Error`] of it.
+#[derive(Debug)]
+pub(crate) struct BadValue {
+    pub row: Option<usize>,
+    /// Completes "COLUMN is VALUE, but ...".
+    pub rule: String,
+    pub help: Option<String>,
+}
+
+impl BadValue {
+    pub fn new(row: usize, rule: impl Into<String>) -> Self {
+        Self { row: Some(row), rule: rule.into(), help: None }
+    }
+
+    pub fn with_help(self, help: impl Into<String>) -> Self {
+        Self { help: Some(help.into()), ..self }
+    }
+
+    pub fn or_help(self, help: &str) -> Self {
+        if self.help.is_some() { self } else { self.with_help(help) }
+    }
+}
+
+impl From<ArrowError> for BadValue {
+    fn from(cause: ArrowError) -> Self {
+        Self { row: None, rule: cause.to_string(), help: None }
+    }
+}

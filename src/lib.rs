@@ -1,7 +1,8 @@
 //! Graph analytics for graphs that live in tables: indirect ownership, organizations, flooding and random walks, as
 //! table functions for [DataFusion](datafusion).
 //!
-//! [`register`] adds the functions to a session, for SQL. [`call`] reaches them from DataFrames.
+//! A [`Session`] runs the same SQL as the command, and [`pipeline`] the same YAML. [`register`] adds the functions to a
+//! DataFusion context of your own, and [`call`] reaches them from DataFrames.
 //!
 //! ```
 //! use arrowroot::datafusion::prelude::SessionContext;
@@ -21,10 +22,11 @@
 //! ```
 
 // Each module imports only from those below it in this list.
+#[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
 
-mod pipeline;
+pub mod pipeline;
 
 mod session;
 
@@ -40,30 +42,28 @@ pub mod walk;
 
 mod function;
 
+mod query;
+
 mod iterate;
-
-mod graph;
-
-mod settings;
 
 mod cluster;
 
+mod formats;
+
 mod storage;
 
-mod display;
+mod graph;
+
+mod runtime;
+
 mod error;
-mod monitor;
 mod picture;
-mod pool;
-mod threads;
-mod value;
 
 pub use catalog::{FunctionCall, call, register, register_with};
 pub use datafusion;
-pub use error::{Error, Result};
-pub use monitor::Notice;
-pub use settings::{Engine, Settings};
-pub use value::Value;
+pub use error::{Error, ErrorKind, Result};
+pub use runtime::{Engine, Notice, Settings, Value};
+pub use session::{Query, Session};
 
 /// Runs the examples in the manual.
 #[cfg(all(doctest, feature = "polars"))]

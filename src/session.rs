@@ -1,67 +1,84 @@
-//! The session behind the command line and pipelines.
+//! The one way in for every front end: SQL, calls and writes. Pipelines run on it too.
 
 use std::sync::Arc;
 
+use datafusion::arrow::array::RecordBatch;
+use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::common::TableReference;
+use datafusion::execution::SendableRecordBatchStream;
 use datafusion::execution::disk_manager::{DiskManagerBuilder, DiskManagerMode};
 use datafusion::execution::runtime_env::RuntimeEnvBuilder;
 use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder};
 use datafusion::prelude::{SessionConfig, SessionContext};
+use datafusion::sql::parser::Statement;
+use futures::TryStreamExt;
 
-use crate::catalog;
-use crate::error::{Error, Result};
-use crate::iterate::{Workspace, missing_table};
-use crate::pool::Pool;
-use crate::settings::{Environment, Settings};
-use crate::storage::{Location, Target, write_to};
+use crate::catalog::{self, FunctionCall};
+use crate::error::{Error, ErrorKind, Result, error};
+use crate::formats::{Target, write_to};
+use crate::function::{Environment, add_reads, stamp_of};
+use crate::iterate::Workspace;
+use crate::query::{self, Reads, References, column_named};
+use crate::runtime::pool::{self, Pool};
+use crate::runtime::{Settings, Variables};
+use crate::storage::Location;
 
-/// What a session may use.
+/// Runs the same SQL as the command does, under one memory limit, and writes results all or nothing.
+pub struct Session {
+    pub(crate) context: SessionContext,
+    pub(crate) environment: Arc<Environment>,
+    pub(crate) workspace: Workspace,
+}
+
+/// A checked query. It runs each time that its session streams, collects or writes it.
 #[derive(Debug, Clone)]
-pub(crate) struct Resources {
-    pub threads: usize,
-    pub memory_limit: Option<usize>,
-}
+pub struct Query(pub(crate) LogicalPlan);
 
-/// Three quarters of what the machine, or the container, has.
-fn default_memory_limit() -> usize {
-    let mut system = sysinfo::System::new();
-    system.refresh_memory();
-    let container = system.cgroup_limits().map(|limits| limits.total_memory);
-    let total = [Some(system.total_memory()), container].into_iter().flatten().filter(|&bytes| bytes > 0).min();
-    total.map_or(usize::MAX / 4, |bytes| (bytes / 4 * 3) as usize)
-}
-
-pub(crate) struct Session {
-    pub context: SessionContext,
-    pub environment: Arc<Environment>,
-    pub workspace: Workspace,
+impl Query {
+    /// The columns of its result.
+    pub fn schema(&self) -> SchemaRef {
+        Arc::clone(self.0.schema().inner())
+    }
 }
 
 impl Session {
-    /// Relative locations start at `base`.
-    pub fn new(settings: Settings, resources: &Resources, base: &str) -> Result<Self> {
-        let limit = resources.memory_limit.unwrap_or_else(default_memory_limit);
+    /// A session with every function, and no tables.
+    pub fn new(settings: Settings) -> Result<Self> {
+        let limit = settings.memory_limit.unwrap_or_else(pool::default_limit);
+        let threads = settings.threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from));
         let mut disk = DiskManagerBuilder::default().with_max_temp_directory_size(u64::MAX);
-        if let Some(folder) = settings.work_location()?.as_ref().and_then(Location::local_path) {
+        if let Some(folder) = Environment::work_dir(&settings)?.as_ref().and_then(Location::local_path) {
             std::fs::create_dir_all(folder).map_err(|cause| Error::from(cause).at(folder.display()))?;
             disk = disk.with_mode(DiskManagerMode::Directories(vec![folder.to_path_buf()]));
         }
         let runtime =
             RuntimeEnvBuilder::new().with_memory_pool(Arc::new(Pool::new(limit))).with_disk_manager_builder(disk);
-        let mut config = SessionConfig::new()
-            .with_target_partitions(resources.threads)
-            .with_batch_size(1 << 15)
-            .with_information_schema(true);
+        let mut config =
+            SessionConfig::new().with_target_partitions(threads).with_batch_size(1 << 15).with_information_schema(true);
         let options = config.options_mut();
         options.execution.sort_spill_reservation_bytes =
-            options.execution.sort_spill_reservation_bytes.min(limit / 16 / resources.threads);
+            options.execution.sort_spill_reservation_bytes.min(limit / 16 / threads);
         // Hash joins cannot spill.
-        options.optimizer.prefer_hash_join = resources.memory_limit.is_none();
+        options.optimizer.prefer_hash_join = settings.memory_limit.is_none();
         let context = SessionContext::new_with_config_rt(config, runtime.build_arc()?);
-        let environment = Arc::new(Environment::new(settings, context.runtime_env(), base)?);
+        let environment = Arc::new(Environment::new(&settings, context.runtime_env())?);
         catalog::install(&context, Arc::clone(&environment))?;
-        Ok(Self { workspace: Workspace::over(context.clone(), Arc::clone(&environment)), context, environment })
+        Ok(Self { workspace: Workspace::over(context.clone(), environment.services()), context, environment })
     }
 
+    /// DataFusion's context, to add tables and functions of your own.
+    pub fn context(&self) -> &SessionContext {
+        &self.context
+    }
+
+    /// Names a file, folder or glob, in place of any other table of that name.
+    pub fn add_table(&self, name: &str, location: &str) -> Result<()> {
+        let (name, table) = (TableReference::bare(name.to_lowercase()), self.environment.open_plainly(location)?);
+        self.context.deregister_table(name.clone())?;
+        Ok(self.context.register_table(name, table).map(drop)?)
+    }
+
+    /// The tables and views, in order of name.
     pub fn table_names(&self) -> Vec<String> {
         let schema = self.context.catalog("datafusion").and_then(|catalog| catalog.schema("public"));
         let mut names = schema.map(|schema| schema.table_names()).unwrap_or_default();
@@ -69,25 +86,118 @@ impl Session {
         names
     }
 
-    /// Suggests the nearest name for a table or function that planning did not find.
-    pub fn explain(&self, fault: Error) -> Error {
-        let function =
-            fault.message().rsplit_once("table function '").and_then(|(_, rest)| rest.strip_suffix("' not found"));
-        match (function, missing_table(&fault)) {
-            (Some(name), _) => catalog::find(name).err().map(|unknown| unknown.in_place_of(&fault)).unwrap_or(fault),
-            (_, Some(name)) if name.contains(['.', '/']) => {
-                fault.with_help("a location goes in single quotes: FROM 'holdings.csv'")
+    /// Runs all statements but the last, and plans that. One that is no query, such as `CREATE VIEW`, takes effect at
+    /// once and gives no columns.
+    pub async fn sql(&self, text: &str) -> Result<Query> {
+        let mut last = None;
+        for statement in query::parse(text)? {
+            if let Some(earlier) = last.take() {
+                self.stream(&earlier).await?.try_for_each(|_| async { Ok(()) }).await?;
             }
-            (_, Some(name)) => Error::unknown("table", name, self.table_names().iter().map(String::as_str)),
-            _ => fault,
+            last = self.apply(self.plan(statement).await?).await?;
         }
+        last.map_or_else(|| Ok(Query(LogicalPlanBuilder::empty(false).build()?)), Ok)
+    }
+
+    /// Plans a call that [`call`](crate::call) began.
+    pub fn call(&self, call: FunctionCall) -> Result<Query> {
+        Ok(Query(call.plan(&self.context)?.into_unoptimized_plan()))
+    }
+
+    /// Runs a query. Dropping the stream stops the work.
+    pub async fn stream(&self, query: &Query) -> Result<SendableRecordBatchStream> {
+        self.workspace.execute(&query.0).await
+    }
+
+    /// Runs a query, and returns all its rows.
+    pub async fn collect(&self, query: &Query) -> Result<Vec<RecordBatch>> {
+        Ok(self.stream(query).await?.try_collect().await?)
+    }
+
+    /// Replaces a file by a query's rows, in the format of its extension, and returns their number. A location that ends
+    /// in `/` is a folder of Parquet parts.
+    pub async fn write(&self, query: &Query, location: &str) -> Result<usize> {
+        let target = self.environment.storage.locate(location).and_then(Target::new);
+        self.save(query, target.map_err(|fault| fault.of_kind(ErrorKind::Usage))?).await
+    }
+
+    pub(crate) async fn plan(&self, statement: Statement) -> Result<LogicalPlan> {
+        if bypasses_storage(&statement) {
+            return Err(Error::new("COPY and CREATE EXTERNAL TABLE would bypass arrowroot's readers and safe writes")
+                .with_help(
+                    "write with -o LOCATION; name a file with --table, or CREATE VIEW name AS SELECT * FROM 'file'",
+                )
+                .of_kind(ErrorKind::Query));
+        }
+        let planned = query::plan(&self.context.state(), statement.clone(), &Variables::new()).await;
+        planned.map_err(|fault| self.unknown_name(&References::of(&statement)).unwrap_or(fault))
+    }
+
+    /// DataFusion's own errors suggest no near name.
+    fn unknown_name(&self, names: &References) -> Option<Error> {
+        let known = self.table_names();
+        let table = || {
+            let name = names.tables.iter().find(|name| !known.contains(name) && !name.contains(['.', '/']))?;
+            Some(Error::unknown("table", name, known.iter().map(String::as_str)))
+        };
+        let unquoted = || {
+            let paths = names.tables.iter().filter(|name| name.contains(['.', '/']));
+            let name = names
+                .dotted
+                .iter()
+                .chain(paths)
+                .find(|&name| !known.contains(name) && !self.context.table_exist(name).unwrap_or(false))?;
+            Some(error!("table '{name}' not found").with_help("a location goes in single quotes: FROM 'holdings.csv'"))
+        };
+        unknown_function(self, names).or_else(table).or_else(unquoted).map(|fault| fault.of_kind(ErrorKind::Query))
+    }
+
+    /// Carries out a statement that changes the session, and returns what is left to run.
+    pub(crate) async fn apply(&self, plan: LogicalPlan) -> Result<Option<Query>> {
+        if is_query(&plan) {
+            return Ok(Some(Query(plan)));
+        }
+        let changes_rows = matches!(plan, LogicalPlan::Dml(_));
+        let result = self.context.execute_logical_plan(plan).await?;
+        if changes_rows {
+            return Ok(result.collect().await.map(|_| None)?);
+        }
+        Ok((!result.schema().fields().is_empty()).then(|| Query(result.into_unoptimized_plan())))
+    }
+
+    /// Writes a result anywhere but over its own input.
+    pub(crate) async fn save(&self, Query(plan): &Query, mut target: Target) -> Result<usize> {
+        let mut reads = Reads::default();
+        add_reads(&mut reads, plan)?;
+        // Earlier statements may have copied a file into a table.
+        reads.locations.extend(self.environment.tables.locations());
+        target.check_against(&reads.locations)?;
+        target.options.escape_formulas |= self.environment.escape_formulas;
+        self.write_plan(plan.clone(), &target.stamped(stamp_of(plan))).await
     }
 
     /// Replaces what is at the target by a plan's rows, and returns their number.
-    pub async fn write(&self, plan: LogicalPlan, target: &Target) -> Result<usize> {
+    pub(crate) async fn write_plan(&self, plan: LogicalPlan, target: &Target) -> Result<usize> {
         let (plan, target) = partitioned(plan, target)?;
         write_to(&self.environment.storage, &target, self.workspace.execute(&plan).await?).await
     }
+}
+
+pub(crate) fn is_query(plan: &LogicalPlan) -> bool {
+    !matches!(plan, LogicalPlan::Ddl(_) | LogicalPlan::Dml(_) | LogicalPlan::Copy(_) | LogicalPlan::Statement(_))
+}
+
+fn bypasses_storage(statement: &Statement) -> bool {
+    match statement {
+        Statement::Explain(explain) => bypasses_storage(&explain.statement),
+        other => matches!(other, Statement::CopyTo(_) | Statement::CreateExternalTable(_)),
+    }
+}
+
+/// The error for the first table function that is neither ours nor DataFusion's.
+pub(crate) fn unknown_function(session: &Session, names: &References) -> Option<Error> {
+    let others = names.functions.iter().filter(|name| session.context.table_function(name).is_err());
+    others.filter_map(|name| catalog::find(name).err()).next()
 }
 
 /// The plan sorted by the partition columns, and the target with their exact names.
@@ -111,14 +221,4 @@ pub(crate) fn partitioned(plan: LogicalPlan, target: &Target) -> Result<(Logical
         return Err(Error::new("partition_by leaves no column for the files").at(&target.location));
     }
     Ok((LogicalPlanBuilder::from(plan).sort(order)?.build()?, target))
-}
-
-/// A column of a plan, whatever its letter case.
-pub(crate) fn column_named(plan: &LogicalPlan, name: &str) -> Result<datafusion::common::Column> {
-    let columns = plan.schema().columns();
-    let found = columns
-        .iter()
-        .find(|column| column.name == name)
-        .or_else(|| columns.iter().find(|column| column.name.eq_ignore_ascii_case(name)));
-    found.cloned().ok_or_else(|| Error::unknown("column", name, columns.iter().map(|column| column.name.as_str())))
 }

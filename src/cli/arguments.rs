@@ -1,14 +1,13 @@
-//! What can be said on the command line.
+//! The subcommands and their arguments.
 
 use std::path::PathBuf;
 
-use clap::{Args, Parser, Subcommand, ValueEnum};
+use clap::{Args, Parser, Subcommand};
 
-use super::{shelob, terminal};
-use crate::cluster::{self, Address, ExecutorOptions, SchedulerOptions};
-use crate::error::{Error, ErrorKind, Result};
-use crate::session::{Resources, Session};
-use crate::settings::{Engine, Settings};
+use super::engine::{EngineArguments, ResourceArguments};
+use super::shelob;
+use super::statements::PrintFormat;
+use crate::cluster::{ExecutorOptions, SchedulerOptions};
 
 /// Graph analytics for graphs that live in tables: ownership, organizations, flooding and random walks.
 #[derive(Parser)]
@@ -58,13 +57,6 @@ pub(super) enum Command {
     },
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
-pub(super) enum PrintFormat {
-    Table,
-    Csv,
-    Json,
-}
-
 #[derive(Args)]
 pub(super) struct SqlArguments {
     /// Statements, separated by semicolons
@@ -112,39 +104,6 @@ pub(super) struct RunArguments {
     pub engine: EngineArguments,
 }
 
-#[derive(Args)]
-#[command(next_help_heading = "Engine")]
-pub(super) struct ResourceArguments {
-    /// How many cores to use [default: all]
-    #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
-    pub threads: Option<u16>,
-    /// Such as 512MB or 2GB [default: three quarters of the machine's or container's memory]
-    #[arg(long, global = true, value_name = "SIZE", value_parser = size)]
-    pub memory_limit: Option<usize>,
-}
-
-#[derive(Args)]
-#[command(next_help_heading = "Engine")]
-pub(super) struct EngineArguments {
-    #[command(flatten)]
-    pub resources: ResourceArguments,
-    /// How functions compute their rows
-    #[arg(long, global = true, default_value = "auto")]
-    pub engine: Engine,
-    /// Turn warnings into errors
-    #[arg(long, global = true)]
-    pub strict: bool,
-    /// Where to keep what does not fit in memory [default: a private temporary folder]
-    #[arg(long, global = true, value_name = "LOCATION")]
-    pub work_dir: Option<String>,
-    /// Run queries and rounds on this scheduler's executors, which must share --work-dir
-    #[arg(long, global = true, value_name = "df://HOST:PORT")]
-    pub cluster: Option<Address>,
-    /// In CSV, put a ' before text that a spreadsheet would take for a formula
-    #[arg(long, global = true)]
-    pub escape_formulas: bool,
-}
-
 impl Command {
     pub fn limits_memory(&self) -> bool {
         let resources = match self {
@@ -155,34 +114,6 @@ impl Command {
             _ => return false,
         };
         resources.memory_limit.is_some()
-    }
-}
-
-impl ResourceArguments {
-    pub fn threads(&self) -> usize {
-        self.threads.map_or_else(|| std::thread::available_parallelism().map_or(1, usize::from), usize::from)
-    }
-}
-
-impl EngineArguments {
-    pub fn threads(&self) -> usize {
-        self.resources.threads()
-    }
-
-    pub async fn session(&self, base: &str) -> Result<Session> {
-        let mut settings = Settings::default().engine(self.engine).strict(self.strict).on_notice(terminal::notify);
-        if let Some(scheduler) = &self.cluster {
-            cluster::check(scheduler).await?;
-            if self.work_dir.is_none() {
-                return Err(Error::new("a cluster needs --work-dir")
-                    .with_help("give a folder, on S3 or a shared disk, that this machine and all executors can reach")
-                    .of_kind(ErrorKind::WrongCall));
-            }
-            settings.cluster = Some(scheduler.clone());
-        }
-        let settings = self.work_dir.iter().fold(settings, Settings::work_dir);
-        let resources = Resources { threads: self.threads(), memory_limit: self.resources.memory_limit };
-        Session::new(settings, &resources, base).map_err(|fault| fault.of_kind(ErrorKind::WrongCall))
     }
 }
 
@@ -199,15 +130,4 @@ fn assignment(text: &str) -> Result<(String, String), String> {
     let (name, value) =
         text.split_once('=').filter(|(name, _)| !name.is_empty()).ok_or("write a name, = and a value")?;
     Ok((name.to_string(), value.to_string()))
-}
-
-fn size(text: &str) -> Result<usize, String> {
-    let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
-    let power =
-        ["", "k", "m", "g", "t"].iter().position(|prefix| *prefix == unit.to_lowercase().trim_end_matches(['b', 'i']));
-    let bytes = number.trim().parse::<f64>().ok().zip(power).map(|(number, power)| number * 1024f64.powi(power as i32));
-    bytes
-        .filter(|&bytes| bytes >= 1024.0)
-        .map(|bytes| (bytes as usize).min(usize::MAX / 4))
-        .ok_or_else(|| "write a size such as 512MB or 2GB".to_string())
 }

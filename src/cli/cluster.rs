@@ -1,6 +1,6 @@
 //! `arrowroot scheduler` and `arrowroot executor`.
 
-use super::arguments::ResourceArguments;
+use super::engine::ResourceArguments;
 use super::interrupt::signal;
 use super::terminal::say;
 use crate::catalog::scalar_functions;

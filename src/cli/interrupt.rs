@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use crate::error::{Error, Result};
-use crate::monitor::Monitor;
+use crate::runtime::Monitor;
 
-/// Listens from the moment of the call. A scheduler's SIGTERM counts as Ctrl-C.
+/// Listens from the moment of the call. SIGTERM, as from a job scheduler, counts as Ctrl-C.
 #[cfg(unix)]
 pub(super) fn signal() -> Result<impl Future<Output = ()> + Send> {
     use tokio::signal::unix::{SignalKind, signal};
@@ -23,8 +23,8 @@ pub(super) fn signal() -> Result<impl Future<Output = ()> + Send> {
     Ok(async { drop(tokio::signal::ctrl_c().await) })
 }
 
-/// Runs `work` until it ends or is interrupted.
-pub(super) async fn interruptible<T>(monitor: &Arc<Monitor>, work: impl Future<Output = Result<T>>) -> Result<T> {
+/// Is ready at the first Ctrl-C, which also stops the monitor's blocking work. A second one ends the process.
+pub(super) fn interruption(monitor: &Arc<Monitor>) -> Result<impl Future<Output = ()> + use<>> {
     monitor.set_interrupted(false);
     let (monitor, first) = (Arc::clone(monitor), signal()?);
     let (sender, interrupted) = tokio::sync::oneshot::channel();
@@ -34,14 +34,22 @@ pub(super) async fn interruptible<T>(monitor: &Arc<Monitor>, work: impl Future<O
         first.await;
         monitor.set_interrupted(true);
         sender.send(()).ok();
-        // Still not stopped, and asked again.
         if let Ok(second) = signal() {
             second.await;
             std::process::exit(130);
         }
     });
+    Ok(async move {
+        let _listener = listener;
+        interrupted.await.ok();
+    })
+}
+
+/// Runs `work` until it ends or is interrupted.
+pub(super) async fn interruptible<T>(monitor: &Arc<Monitor>, work: impl Future<Output = Result<T>>) -> Result<T> {
+    let interrupted = interruption(monitor)?;
     tokio::select! {
         result = work => result,
-        _ = interrupted => Err(Error::interrupted()),
+        () = interrupted => Err(Error::interrupted()),
     }
 }

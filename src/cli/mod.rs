@@ -1,15 +1,17 @@
 //! The command line. Results go to stdout, and everything else to stderr.
 
-mod accounts;
 mod allocator;
 mod arguments;
 mod cluster;
+mod engine;
+mod functions;
 mod init;
 mod interrupt;
-mod query;
 mod run;
 mod shell;
 mod shelob;
+mod sql;
+mod statements;
 mod table;
 mod terminal;
 
@@ -18,35 +20,29 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser};
 
 use self::arguments::{Arguments, Command};
-use crate::catalog::{self, FUNCTIONS};
 use crate::error::{Error, ErrorKind, Result};
 
 /// Planning recurses over the query. The pages are not touched until they are needed.
 const STACK_BYTES: usize = 256 << 20;
 
-const REFERENCE_HEADING: &str = "# Functions
-
-This page is the output of `arrowroot functions --reference`. A column in brackets is optional. Every function that
-takes a table also has the option `engine`, and `COLUMN_column` for each column; see [SQL](sql.md).
-";
-
 /// Runs the `arrowroot` command with this process's arguments. It is the whole of the binary's `main`, and no API.
 pub fn main() -> ExitCode {
-    let command = Arguments::parse_from(shelob::respelled(std::env::args_os())).command;
+    let command = Arguments::parse_from(shelob::expand_tgt_flag(std::env::args_os())).command;
     if command.limits_memory() {
         // SAFETY: the process starts its first thread below.
         unsafe { allocator::return_freed_pages_at_once() }
     }
     let thread = std::thread::Builder::new().stack_size(STACK_BYTES).spawn(|| execute(command));
-    let result =
-        thread.map_err(Error::from).and_then(|thread| thread.join().map_err(|_| crate::threads::lost_worker())?);
+    let result = thread
+        .map_err(Error::from)
+        .and_then(|thread| thread.join().map_err(|_| crate::runtime::threads::lost_worker())?);
     let Err(fault) = result else { return ExitCode::SUCCESS };
     if fault.kind() == ErrorKind::ClosedPipe {
         return ExitCode::SUCCESS;
     }
     terminal::say(&format!("error: {fault}"));
     ExitCode::from(match fault.kind() {
-        ErrorKind::WrongCall => 2,
+        ErrorKind::Usage => 2,
         ErrorKind::Interrupted => 130,
         _ => 1,
     })
@@ -54,7 +50,7 @@ pub fn main() -> ExitCode {
 
 fn execute(command: Command) -> Result<()> {
     match command {
-        Command::Sql(arguments) => on_threads(arguments.engine.threads(), query::main(arguments)),
+        Command::Sql(arguments) => on_threads(arguments.engine.threads(), sql::main(arguments)),
         Command::Run(arguments) => on_threads(arguments.engine.threads(), run::main(arguments)),
         Command::Shelob(arguments) => {
             let job = shelob::Job::new(arguments)?;
@@ -64,7 +60,9 @@ fn execute(command: Command) -> Result<()> {
         Command::Executor { options, resources } => {
             on_threads(resources.threads(), cluster::executor(options, resources))
         }
-        Command::Functions { name, reference, schema } => terminal::print(&functions(name, reference, schema)?),
+        Command::Functions { name, reference, schema } => {
+            terminal::print(&functions::describe(name, reference, schema)?)
+        }
         Command::Init { folder } => init::main(&folder),
         Command::Completions { shell } => {
             let mut script = Vec::new();
@@ -89,20 +87,4 @@ fn on_threads(threads: usize, work: impl Future<Output = Result<()>>) -> Result<
     // Writers and checkpoints clean up as their tasks are dropped.
     runtime.shutdown_timeout(std::time::Duration::from_secs(5));
     result
-}
-
-fn functions(name: Option<String>, reference: bool, schema: bool) -> Result<String> {
-    if schema {
-        return Ok(serde_json::to_string_pretty(&crate::pipeline::json_schema())? + "\n");
-    }
-    if let Some(name) = name {
-        return Ok(catalog::find(&name).map_err(|fault| fault.of_kind(ErrorKind::WrongCall))?.reference());
-    }
-    if reference {
-        let sections: Vec<String> = FUNCTIONS.iter().map(|function| function.reference()).collect();
-        return Ok(format!("{REFERENCE_HEADING}\n{}", sections.join("\n")));
-    }
-    let lines: String =
-        FUNCTIONS.iter().map(|function| format!("{}\n    {}\n", function.signature(), function.summary)).collect();
-    Ok(lines + "\n`arrowroot functions NAME` gives a function's tables, options and columns.\n")
 }

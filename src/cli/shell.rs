@@ -10,21 +10,23 @@ use rustyline::history::DefaultHistory;
 use rustyline::validate::{ValidationContext, ValidationResult, Validator};
 use rustyline::{CompletionType, Config, Context, Editor, Helper, Highlighter, Hinter};
 
-use super::query::Queries;
+use super::statements::{self, PrintFormat};
 use super::terminal::{print, say};
 use crate::catalog::{self, FUNCTIONS};
 use crate::error::{Error, Result};
+use crate::session::Session;
 
 const HELP: &str = "End a statement with ; and press Enter. Tab completes functions, options, tables and quoted files.
 Ctrl-C stops a query. \\f lists the functions, \\f NAME describes one, \\d lists the tables, \\q or Ctrl-D leaves.\n";
 
+/// Completes names, and tells the line editor when a statement is finished.
 #[derive(Helper, Highlighter, Hinter)]
-struct Assistant {
+struct SqlHelper {
     tables: Vec<String>,
     files: FilenameCompleter,
 }
 
-impl Completer for Assistant {
+impl Completer for SqlHelper {
     type Candidate = Pair;
 
     fn complete(&self, line: &str, position: usize, context: &Context<'_>) -> rustyline::Result<(usize, Vec<Pair>)> {
@@ -51,7 +53,7 @@ fn is_command(line: &str) -> bool {
     line.starts_with('\\') || ["help", "exit", "quit"].contains(&line.trim_end_matches(';'))
 }
 
-impl Validator for Assistant {
+impl Validator for SqlHelper {
     fn validate(&self, context: &mut ValidationContext) -> rustyline::Result<ValidationResult> {
         let tokens = Tokenizer::new(&GenericDialect, context.input()).tokenize();
         let is_finished = |tokens: Vec<Token>| {
@@ -66,14 +68,14 @@ fn history_file() -> Option<PathBuf> {
     Some(std::env::home_dir()?.join(".arrowroot_history"))
 }
 
-pub(super) async fn main(queries: &Queries) -> Result<()> {
+pub(super) async fn main(session: &Session, format: PrintFormat) -> Result<()> {
     let failed = |cause: ReadlineError| Error::new(cause.to_string()).at("the terminal");
     let config = Config::builder().auto_add_history(true).completion_type(CompletionType::List).build();
-    let mut editor = Editor::<Assistant, DefaultHistory>::with_config(config).map_err(failed)?;
+    let mut editor = Editor::<SqlHelper, DefaultHistory>::with_config(config).map_err(failed)?;
     history_file().and_then(|file| editor.load_history(&file).ok());
     say(&format!("arrowroot {}. Type help for help.", env!("CARGO_PKG_VERSION")));
     loop {
-        editor.set_helper(Some(Assistant { tables: queries.session.table_names(), files: FilenameCompleter::new() }));
+        editor.set_helper(Some(SqlHelper { tables: session.table_names(), files: FilenameCompleter::new() }));
         let line = match editor.readline("> ") {
             Ok(line) => line,
             Err(ReadlineError::Interrupted) => continue,
@@ -83,13 +85,13 @@ pub(super) async fn main(queries: &Queries) -> Result<()> {
         history_file().and_then(|file| editor.append_history(&file).ok());
         let result = match line.trim().trim_end_matches(';').split_whitespace().collect::<Vec<_>>().as_slice() {
             ["\\q" | "exit" | "quit"] => return Ok(()),
-            ["\\d"] => print(&queries.session.table_names().iter().map(|name| format!("{name}\n")).collect::<String>()),
+            ["\\d"] => print(&session.table_names().iter().map(|name| format!("{name}\n")).collect::<String>()),
             ["\\f"] => {
-                print(&FUNCTIONS.iter().map(|function| format!("{}\n", function.signature())).collect::<String>())
+                print(&FUNCTIONS.iter().map(|function| format!("{}\n", function.synopsis())).collect::<String>())
             }
             ["\\f", name] => catalog::find(name).and_then(|function| print(&function.reference())),
             _ if is_command(line.trim()) => print(HELP),
-            _ => queries.run(&line, None).await,
+            _ => statements::run(session, &line, format, None).await,
         };
         if let Err(fault) = result {
             say(&format!("error: {fault}"));

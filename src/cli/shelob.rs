@@ -1,4 +1,5 @@
-//! `arrowroot shelob`: Shelob's command line, with only the program's name changed.
+//! `arrowroot shelob`: the command line of Shelob, a Spark program for indirect ownership, so that its scripts need
+//! only the program's name changed.
 
 use std::ffi::OsString;
 use std::time::Instant;
@@ -8,13 +9,14 @@ use datafusion::logical_expr::ident;
 use datafusion::physical_plan::displayable;
 use log::LevelFilter;
 
-use super::arguments::EngineArguments;
+use super::engine::EngineArguments;
 use super::interrupt::interruptible;
-use super::query::write;
+use super::statements::write;
 use super::terminal::{Progress, say, set_level};
 use crate::error::{ErrorKind, Result, error};
-use crate::session::Session;
-use crate::storage::{Format, Location, Storage, Target};
+use crate::formats::{CSV, PARQUET, Target};
+use crate::session::{Query, Session};
+use crate::storage::{Location, Storage};
 
 #[derive(Args)]
 #[command(disable_help_flag = true)]
@@ -98,7 +100,7 @@ struct Files {
 }
 
 /// `-tgt` is a long option with one dash, which the parser would read as `-t gt`.
-pub(super) fn respelled(arguments: impl Iterator<Item = OsString>) -> Vec<OsString> {
+pub(super) fn expand_tgt_flag(arguments: impl Iterator<Item = OsString>) -> Vec<OsString> {
     let mut arguments: Vec<OsString> = arguments.collect();
     if arguments.get(1).is_some_and(|command| command == "shelob") {
         for argument in &mut arguments {
@@ -128,19 +130,19 @@ fn table_folder(storage: &Storage, warehouse: &str, database: &str, table: &str)
     if let Some(name) =
         [database, table].into_iter().find(|name| name.is_empty() || name.contains(['/', '.', '\\', '*']))
     {
-        return Err(error!("'{name}' is not the name of a database or table").of_kind(ErrorKind::WrongCall));
+        return Err(error!("'{name}' is not the name of a database or table").of_kind(ErrorKind::Usage));
     }
-    let spelt = |parent: &Location, name: &str| -> Result<(Location, bool)> {
+    let subfolder = |parent: &Location, name: &str| -> Result<(Location, bool)> {
         let [exact, lower] = [name.to_string(), name.to_lowercase()].map(|name| parent.join(&format!("{name}/")));
         let exists = storage.holds_anything(&exact)?;
         Ok((if exists { exact } else { lower }, exists))
     };
     let warehouse = storage.locate(warehouse)?;
-    let parent = match spelt(&warehouse, &format!("{database}.db"))? {
+    let parent = match subfolder(&warehouse, &format!("{database}.db"))? {
         (_, false) if database.eq_ignore_ascii_case("default") => warehouse,
         (folder, _) => folder,
     };
-    Ok(spelt(&parent, table)?.0)
+    Ok(subfolder(&parent, table)?.0)
 }
 
 pub(super) struct Job(Arguments);
@@ -162,7 +164,7 @@ impl Job {
             Some((master, _)) => {
                 return Err(error!("arrowroot does not run on Spark, and cannot use the master {master}")
                     .with_help("use -m local[N] for this machine, or -m df://HOST:PORT for an arrowroot cluster")
-                    .of_kind(ErrorKind::WrongCall));
+                    .of_kind(ErrorKind::Usage));
             }
         }
         Ok(Self(arguments))
@@ -173,7 +175,7 @@ impl Job {
     }
 
     pub async fn run(self) -> Result<()> {
-        let session = self.0.engine.session("").await?;
+        let session = self.0.engine.session().await?;
         let _progress = Progress::start(&session.environment.monitor);
         interruptible(&session.environment.monitor, self.compute(&session)).await
     }
@@ -184,11 +186,11 @@ impl Job {
             Ok::<_, crate::Error>((storage.locate(&files.path)?, storage.locate(&files.target_name)?.join("")))
         };
         let ((input, output), format) = match &arguments.source {
-            Source::Csv(files) => (folder(files)?, Format::Csv),
-            Source::Parquet(files) => (folder(files)?, Format::Parquet),
+            Source::Csv(files) => (folder(files)?, CSV),
+            Source::Parquet(files) => (folder(files)?, PARQUET),
             Source::Database { database_name, table_name, target_name } => {
                 let table = |name| table_folder(storage, &arguments.warehouse, database_name, name);
-                ((table(table_name)?, table(target_name)?), Format::Parquet)
+                ((table(table_name)?, table(target_name)?), PARQUET)
             }
         };
         log::info!("{}: ownership of {input} by method {}, into {output}", arguments.name, arguments.method);
@@ -211,9 +213,7 @@ impl Job {
             say(&displayable(stakes.create_physical_plan().await?.as_ref()).indent(false).to_string());
             say(&format!("planned in {:.3} s", started.elapsed().as_secs_f64()));
         }
-        let target =
-            Target { escape_formulas: arguments.engine.escape_formulas, ..Target::with_format(output, format) };
-        write(session, stakes.into_unoptimized_plan(), target).await?;
+        write(session, &Query(stakes.into_unoptimized_plan()), Target::with_format(output, format)).await?;
         log::info!("{}: finished in {:.3} s", arguments.name, started.elapsed().as_secs_f64());
         Ok(())
     }

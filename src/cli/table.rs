@@ -10,8 +10,8 @@ use datafusion::execution::SendableRecordBatchStream;
 use futures::TryStreamExt;
 
 use super::terminal::{print, printable, say};
-use crate::display::cells;
 use crate::error::Result;
+use crate::picture::cells;
 
 const ROWS_ON_A_TERMINAL: usize = 1000;
 /// Column widths need all rows, so a long result in a pipe is several tables.

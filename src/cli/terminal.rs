@@ -1,4 +1,4 @@
-//! Messages and progress, kept out of each other's way.
+//! Messages, the log and the progress spinner, which is hidden while anything else is printed.
 
 use std::io::{IsTerminal, Write};
 use std::sync::Arc;
@@ -10,7 +10,7 @@ use log::LevelFilter;
 use parking_lot::Mutex;
 
 use crate::error::Result;
-use crate::monitor::{Monitor, Notice};
+use crate::runtime::{Monitor, Notice};
 
 static SPINNER: Mutex<Option<ProgressBar>> = Mutex::new(None);
 static LEVEL: Mutex<LevelFilter> = Mutex::new(LevelFilter::Warn);
@@ -19,7 +19,7 @@ static LEVEL: Mutex<LevelFilter> = Mutex::new(LevelFilter::Warn);
 const QUIET: Duration = Duration::from_millis(500);
 const TICK: Duration = Duration::from_millis(100);
 
-fn clear_of_spinner<T>(write: impl FnOnce() -> T) -> T {
+fn without_spinner<T>(write: impl FnOnce() -> T) -> T {
     match &*SPINNER.lock() {
         Some(spinner) => spinner.suspend(write),
         None => write(),
@@ -34,13 +34,13 @@ pub(super) fn printable(text: &str) -> String {
 
 /// A line on stderr.
 pub(super) fn say(line: &str) {
-    clear_of_spinner(|| writeln!(std::io::stderr(), "{}", printable(line)).ok());
+    without_spinner(|| writeln!(std::io::stderr(), "{}", printable(line)).ok());
 }
 
 /// Text on stdout.
 pub(super) fn print(text: &str) -> Result<()> {
     let mut stdout = std::io::stdout();
-    Ok(clear_of_spinner(|| stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush()))?)
+    Ok(without_spinner(|| stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush()))?)
 }
 
 pub(super) fn notify(notice: &Notice) {

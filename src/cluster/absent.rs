@@ -3,17 +3,20 @@
 use std::sync::Arc;
 
 use datafusion::execution::SendableRecordBatchStream;
+#[cfg(feature = "cli")]
 use datafusion::logical_expr::ScalarUDF;
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::prelude::SessionConfig;
 
-use super::{Address, ExecutorOptions, SchedulerOptions};
+use super::Address;
+#[cfg(feature = "cli")]
+use super::{ExecutorOptions, SchedulerOptions};
 use crate::error::{Error, ErrorKind, Result};
 
 fn refuse<T>() -> Result<T> {
     Err(Error::new("this arrowroot was built without the feature `cluster`")
         .with_help("install it again with --features cluster")
-        .of_kind(ErrorKind::WrongCall))
+        .of_kind(ErrorKind::Usage))
 }
 
 pub(crate) async fn check(_: &Address) -> Result<()> {
@@ -32,10 +35,12 @@ pub(crate) async fn submit(
     refuse()
 }
 
+#[cfg(feature = "cli")]
 pub(crate) async fn scheduler(_: SchedulerOptions, _: Vec<ScalarUDF>, _: fn(&str)) -> Result<()> {
     refuse()
 }
 
+#[cfg(feature = "cli")]
 pub(crate) async fn executor(
     _: ExecutorOptions,
     _: (usize, Option<usize>),

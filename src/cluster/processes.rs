@@ -17,7 +17,7 @@ use datafusion::logical_expr::ScalarUDF;
 use datafusion_proto::protobuf::{LogicalPlanNode, PhysicalPlanNode};
 
 use super::client::{MAX_MESSAGE_BYTES, has_executors};
-use super::dealing::Dealer;
+use super::scheduling::TaskPolicy;
 use super::{ExecutorOptions, SchedulerOptions};
 use crate::error::{At, Error, Result, error};
 use crate::storage::{Location, ScratchFolder, StoresOnDemand};
@@ -77,7 +77,7 @@ pub(crate) async fn scheduler(options: SchedulerOptions, functions: Vec<ScalarUD
     };
     let cluster = BallistaCluster::new_from_config(&config).await?;
     let (to_cancel, mut cancelled) = tokio::sync::mpsc::unbounded_channel();
-    let dealing = TaskDistributionPolicy::Custom(Arc::new(Dealer { cluster: cluster.cluster_state(), to_cancel }));
+    let dealing = TaskDistributionPolicy::Custom(Arc::new(TaskPolicy { cluster: cluster.cluster_state(), to_cancel }));
     let config = config.with_task_distribution(dealing);
     let scheduler = create_scheduler::<LogicalPlanNode, PhysicalPlanNode>(cluster, Arc::new(config)).await?;
     let canceller = scheduler.clone();

@@ -4,7 +4,7 @@ use std::fmt::Debug;
 
 use super::kernel::{Ceiling, Edges, Tree};
 use crate::error::{Result, error};
-use crate::threads::Cancel;
+use crate::runtime::threads::Cancel;
 
 /// The merge tree of a weighted graph with nodes `N`. Building it is the costly part; each flooding is then quick,
 /// and several can run at once.

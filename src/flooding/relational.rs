@@ -2,19 +2,20 @@
 //! dendrogram, so only the nodes need fit in memory. Berge's relaxation is rounds from start to end.
 
 use super::memory;
+use super::signatures::{AT, CEILINGS, EDGES, METHOD, Method, SCENARIO};
 use crate::error::Result;
 use crate::function::{Run, Table};
-use crate::iterate::Step::{Append, Define, Repeat};
+use crate::iterate::Operation::{Append, Define, Repeat};
 use crate::iterate::{BREAK_PAIRS, FIND_ROOTS, Rounds, Until, sql};
 
 /// What the kernel needs beside the forest's own rows.
 const BYTES_PER_FOREST_EDGE: usize = 56;
 
 async fn spanning_forest(run: &Run) -> Result<Table> {
-    let workspace = &mut run.workspace(&["edges"]).await?;
+    let workspace = &mut run.workspace(&[&EDGES]).await?;
     workspace.define("ranked", sql!("flooding/ranked")).await?;
     workspace.define("edges", "SELECT rank, src, dst FROM ranked WHERE src <> dst").await?;
-    let steps = &[
+    let operations = &[
         Define("choices", sql!("flooding/choose")),
         Define("chosen", "SELECT rank FROM choices"),
         Append("taken", "chosen"),
@@ -22,7 +23,7 @@ async fn spanning_forest(run: &Run) -> Result<Table> {
         Repeat(&FIND_ROOTS),
         Define("edges", sql!("flooding/contract")),
     ];
-    Rounds { purpose: "finding the spanning forest", steps, until: Until::Empty("edges") }.run(workspace).await?;
+    Rounds { purpose: "finding the spanning forest", operations, until: Until::Empty("edges") }.run(workspace).await?;
     workspace.remove(&["choices", "chosen", "parents"])?;
     workspace.define("forest", sql!("flooding/forest")).await?;
     workspace.remove(&["ranked", "taken"])?;
@@ -35,16 +36,16 @@ pub(super) async fn dendrogram(run: Run) -> Result<()> {
 }
 
 pub(super) async fn flood(run: Run) -> Result<()> {
-    if run.options.is("method", "dendrogram") {
+    if run.options.get(&METHOD) == Method::Dendrogram {
         let forest = spanning_forest(&run).await?;
         return memory::flood(run, Some(forest)).await;
     }
-    let workspace = &mut run.workspace(&["edges", "ceilings", "at"]).await?;
-    workspace.bind("has_scenarios", run.has_column("ceilings", "scenario"));
-    workspace.bind("any_node", !run.has_input("at"));
+    let workspace = &mut run.workspace(&[&EDGES, &CEILINGS, &AT]).await?;
+    workspace.bind("has_scenarios", run.has_column(&CEILINGS, SCENARIO));
+    workspace.bind("any_node", !run.has_input(&AT));
     workspace.define("passes", sql!("flooding/passes")).await?;
     workspace.define("levels", sql!("flooding/first_levels")).await?;
-    let steps = &[Define("levels", sql!("flooding/relax"))];
-    Rounds { purpose: "draining", steps, until: Until::True(sql!("flooding/none_sank")) }.run(workspace).await?;
+    let operations = &[Define("levels", sql!("flooding/relax"))];
+    Rounds { purpose: "draining", operations, until: Until::True(sql!("flooding/none_sank")) }.run(workspace).await?;
     run.send_query(workspace, sql!("flooding/levels")).await
 }

@@ -3,177 +3,18 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use datafusion::catalog::TableProvider;
-use datafusion::common::ScalarValue;
-use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, lit};
+use datafusion::logical_expr::LogicalPlan;
 
-use super::id_type::plain;
-use super::lineage::{Origin, is_computed_with, keeping_text};
+use super::call::{Argument, Call};
+use super::declaration::{Body, Declaration};
+use super::environment::Environment;
+use super::input::{bind_inputs, id_types};
+use super::options::Options;
 use super::provider::CallTable;
-use super::sql::scan_call;
-use super::{Body, Column, Declaration, IdType, Input, Kind, Options, Output, When, scan};
-use crate::error::{At, Error, Result, error};
-use crate::settings::{Engine, Environment};
-use crate::storage::TextOptions;
-use crate::value::Value;
-
-#[derive(Debug, Clone)]
-pub(crate) enum Argument {
-    Table(Box<LogicalPlan>),
-    /// An option, or a table's location.
-    Value(Value),
-    /// An option that was computed from the clock or by chance.
-    Varying(Value),
-}
-
-#[derive(Debug, Clone)]
-pub(super) struct PresentColumn {
-    pub declared: &'static str,
-    pub actual: String,
-    pub origin: Option<Origin>,
-}
-
-#[derive(Debug, Clone)]
-pub(super) struct BoundInput {
-    pub declared: &'static Input,
-    /// Gives the present columns and no others, in the declared order.
-    pub plan: LogicalPlan,
-    pub present: Vec<PresentColumn>,
-}
-
-/// A function with its arguments.
-#[derive(Debug, Clone)]
-pub(crate) struct Call {
-    pub declaration: &'static Declaration,
-    pub options: Options,
-    pub ids: IdType,
-    pub labels: IdType,
-    pub environment: Arc<Environment>,
-    pub(super) inputs: Vec<BoundInput>,
-    pub(super) has_varying_option: bool,
-}
-
-/// The index of a column by its exact name, or else whatever its letter case and the spaces around it.
-fn find_column(plan: &LogicalPlan, name: &str) -> Result<Option<usize>> {
-    let fields = plan.schema().fields();
-    let matching = |is_match: &dyn Fn(&str) -> bool| {
-        (0..fields.len()).filter(|&index| is_match(fields[index].name())).collect::<Vec<_>>()
-    };
-    let exact = matching(&|found| found == name);
-    let found = if exact.is_empty() {
-        matching(&|found| found.trim().to_lowercase() == name.trim().to_lowercase())
-    } else {
-        exact
-    };
-    if found.len() > 1 {
-        return Err(
-            error!("{} columns are called {name}", found.len()).with_help("select the one that you mean in a subquery")
-        );
-    }
-    Ok(found.first().copied())
-}
-
-fn place_of(declared: &Input, plan: &LogicalPlan) -> String {
-    let origin = (0..plan.schema().fields().len()).find_map(|column| Origin::of(plan, column));
-    origin.as_ref().and_then(Origin::file).map_or_else(|| declared.name.to_string(), |file| file.location.to_string())
-}
-
-fn missing_column(declared: &Input, plan: &LogicalPlan, column: &str, wanted: &str) -> Error {
-    let present: Vec<&str> = plan.schema().fields().iter().map(|field| field.name().as_str()).collect();
-    let place = place_of(declared, plan);
-    let other_way = match place.trim_end_matches(".gz").rsplit('.').next() {
-        Some("dgs") => "; read a DGS file with read_dgs(...)",
-        Some("csv" | "tsv" | "txt") => "; if the file has no header, use read_csv(..., names => [...])",
-        _ => "",
-    };
-    error!("{place} has no column {wanted}; its columns are {}", present.join(", "))
-        .with_help(format!("name the right one with {column}_column => 'its name'{other_way}"))
-}
-
-fn fits(kind: Kind, data_type: &DataType) -> bool {
-    let data_type = plain(data_type);
-    match kind {
-        Kind::Id | Kind::IdList => IdType::can_be_id(data_type),
-        Kind::Number(_) | Kind::Integer => data_type.is_numeric() || data_type.is_string() || data_type.is_null(),
-        Kind::Label | Kind::Boolean | Kind::Text => !data_type.is_nested(),
-    }
-}
-
-impl BoundInput {
-    /// `renamed` maps declared names to the user's, for those of them that this table has.
-    pub fn new(declared: &'static Input, mut plan: LogicalPlan, renamed: &BTreeMap<&str, String>) -> Result<Self> {
-        let mut found: Vec<(&Column, usize)> = Vec::new();
-        for column in declared.columns {
-            let wanted = renamed.get(column.name).map_or(column.name, String::as_str);
-            match find_column(&plan, wanted).at(declared.name)?.or(find_column(&plan, column.name).ok().flatten()) {
-                Some(index) => found.push((column, index)),
-                None if column.is_optional => {}
-                None => return Err(missing_column(declared, &plan, column.name, wanted)),
-            }
-        }
-        for &(column, index) in &found {
-            if matches!(column.kind, Kind::Id)
-                || (matches!(column.kind, Kind::Label) && !is_computed_with(&plan, index)?)
-            {
-                plan = keeping_text(plan, index)?;
-            }
-        }
-        let (mut present, mut selection) = (Vec::new(), Vec::new());
-        for (column, index) in found {
-            let field = plan.schema().field(index);
-            if !fits(column.kind, field.data_type()) {
-                return Err(error!(
-                    "{}: the column {} has the type {}, which is no {}",
-                    place_of(declared, &plan),
-                    field.name(),
-                    field.data_type(),
-                    column.kind.name()
-                )
-                .with_help("CAST it in a subquery"));
-            }
-            present.push(PresentColumn {
-                declared: column.name,
-                actual: field.name().clone(),
-                origin: Origin::of(&plan, index),
-            });
-            selection.push(Expr::Column(plan.schema().qualified_field(index).into()).alias(column.name));
-        }
-        let input = Self { declared, plan: LogicalPlanBuilder::from(plan).project(selection)?.build()?, present };
-        input.check_format().map(|()| input)
-    }
-
-    fn check_format(&self) -> Result<()> {
-        let Some((name, newest)) = self.declared.format else { return Ok(()) };
-        let is_known = |stamp: &&String| (1..=newest).any(|version| **stamp == format!("{name} {version}"));
-        let mut stamps =
-            self.present.iter().filter_map(|column| column.origin.as_ref()?.file()).flat_map(|file| file.stamps());
-        stamps.find(|stamp| !is_known(stamp)).map_or(Ok(()), |stamp| {
-            Err(error!("{} is in the format '{stamp}', and this arrowroot reads up to '{name} {newest}'", self.place())
-                .with_help("upgrade arrowroot"))
-        })
-    }
-
-    /// The table's file, or else its role.
-    pub fn place(&self) -> String {
-        place_of(self.declared, &self.plan)
-    }
-
-    /// The types of the id or label columns that hold anything.
-    fn types_of(&self, is_wanted: fn(Kind) -> bool) -> Vec<DataType> {
-        let is_blank = |column: &PresentColumn| {
-            column.origin.as_ref().is_some_and(|origin| origin.file().is_some_and(|file| file.is_blank(origin.column)))
-        };
-        let is_wanted = |column: &PresentColumn| {
-            self.declared.columns.iter().any(|declared| declared.name == column.declared && is_wanted(declared.kind))
-        };
-        let columns = self.present.iter().zip(self.plan.schema().fields());
-        columns
-            .filter(|(column, field)| is_wanted(column) && !is_blank(column) && !field.data_type().is_null())
-            .map(|(_, field)| field.data_type().clone())
-            .collect()
-    }
-}
+use crate::error::{At, Error, ErrorKind, Result, error};
+use crate::query::{scan, scan_call};
+use crate::runtime::Value;
 
 /// Checks named arguments against a declaration, and gives the table that the call stands for.
 pub(crate) fn bind(
@@ -181,6 +22,15 @@ pub(crate) fn bind(
     arguments: Vec<(String, Argument)>,
     environment: &Arc<Environment>,
 ) -> Result<LogicalPlan> {
+    let table = table_of(declaration, arguments, environment).map_err(|fault| fault.or_kind(ErrorKind::Query))?;
+    scan_call(declaration.name, table)
+}
+
+fn table_of(
+    declaration: &'static Declaration,
+    arguments: Vec<(String, Argument)>,
+    environment: &Arc<Environment>,
+) -> Result<Arc<dyn TableProvider>> {
     let (mut tables, mut renamed, mut options) = (BTreeMap::new(), BTreeMap::new(), Options::default());
     let has_varying_option = arguments.iter().any(|(_, argument)| matches!(argument, Argument::Varying(_)));
     let mut seen = Vec::new();
@@ -195,8 +45,7 @@ pub(crate) fn bind(
             (_, Argument::Value(Value::Null)) => {}
             (Some(input), Argument::Table(plan)) => _ = tables.insert(input.name, *plan),
             (Some(input), Argument::Value(Value::Text(text))) => {
-                let table = environment.storage.open(&environment.storage.locate(&text)?, &TextOptions::default())?;
-                tables.insert(input.name, scan(&text, table)?);
+                tables.insert(input.name, scan(&text, environment.open_plainly(&text)?)?);
             }
             (Some(_), _) => {
                 return Err(error!("{}: {name} must be a table", declaration.name)
@@ -231,123 +80,14 @@ pub(crate) fn bind(
     if let Some(input) = declaration.inputs.iter().find(|input| input.is_required && !tables.contains_key(input.name)) {
         return Err(missing(input.name, input.help));
     }
-    let provider: Arc<dyn TableProvider> = match declaration.body {
-        Body::Opens(open) => open(&options, environment)?,
-        Body::Engines { .. } => {
-            let inputs = bind_inputs(declaration, tables, &renamed, environment)?;
-            let [ids, labels] = id_types(&inputs, (declaration.stored_types)(&options, environment)?);
-            let call = Call {
-                declaration,
-                options,
-                ids,
-                labels,
-                environment: Arc::clone(environment),
-                inputs,
-                has_varying_option,
-            };
-            (declaration.check)(&call).at(declaration.name)?;
-            Arc::new(CallTable { call: Arc::new(call) })
-        }
-    };
-    scan_call(declaration.name, provider)
-}
-
-/// An empty JSON or CSV file names no columns, so it is given those that the call expects.
-fn with_null_columns(declared: &Input, plan: LogicalPlan, renamed: &BTreeMap<&str, String>) -> Result<LogicalPlan> {
-    let names = declared.columns.iter().filter_map(|column| {
-        renamed.get(column.name).map(String::as_str).or((!column.is_optional).then_some(column.name))
-    });
-    Ok(LogicalPlanBuilder::from(plan).project(names.map(|name| lit(ScalarValue::Null).alias(name)))?.build()?)
-}
-
-/// A `COLUMN_column` option applies to every table that has such a column, and must apply to one.
-fn bind_inputs(
-    declaration: &'static Declaration,
-    mut tables: BTreeMap<&str, LogicalPlan>,
-    renamed: &BTreeMap<&str, String>,
-    environment: &Environment,
-) -> Result<Vec<BoundInput>> {
-    for input in declaration.inputs {
-        if let Some(plan) = tables.get_mut(input.name).filter(|plan| plan.schema().fields().is_empty()) {
-            environment.monitor.warn(format!("{}: {} is empty, and has no header", declaration.name, input.name))?;
-            *plan = with_null_columns(input, plan.clone(), renamed)?;
-        }
+    if let Body::Opens(open) = declaration.body {
+        return open(&options, environment);
     }
-    let given = || declaration.inputs.iter().filter_map(|input| Some((input, tables.get(input.name)?)));
-    for (column, wanted) in renamed {
-        let candidates: Vec<_> =
-            given().filter(|(input, _)| input.columns.iter().any(|declared| declared.name == *column)).collect();
-        if let Some((input, plan)) = candidates.first()
-            && candidates.iter().all(|(_, plan)| matches!(find_column(plan, wanted), Ok(None)))
-        {
-            return Err(missing_column(input, plan, column, wanted));
-        }
-    }
-    given().map(|(input, plan)| BoundInput::new(input, plan.clone(), renamed)).collect()
-}
-
-fn id_types(inputs: &[BoundInput], [stored_ids, stored_labels]: [Option<DataType>; 2]) -> [IdType; 2] {
-    let ids = |selecting: bool| {
-        let inputs = inputs.iter().filter(|input| input.declared.only_selects == selecting);
-        inputs.flat_map(|input| input.types_of(|kind| matches!(kind, Kind::Id))).collect::<Vec<_>>()
-    };
-    let labels = inputs.iter().flat_map(|input| input.types_of(|kind| matches!(kind, Kind::Label)));
-    [
-        IdType::of_ids(&ids(false).into_iter().chain(stored_ids).collect::<Vec<_>>(), &ids(true)),
-        IdType::of_labels(&labels.chain(stored_labels).collect::<Vec<_>>()),
-    ]
-}
-
-impl Call {
-    pub(super) fn input(&self, name: &str) -> Option<&BoundInput> {
-        self.inputs.iter().find(|input| input.declared.name == name)
-    }
-
-    pub fn has_input(&self, name: &str) -> bool {
-        self.input(name).is_some()
-    }
-
-    pub fn has_column(&self, input: &str, column: &str) -> bool {
-        self.input(input).is_some_and(|input| input.present.iter().any(|present| present.declared == column))
-    }
-
-    /// The file behind an input, or else the input's name.
-    pub fn place(&self, input: &str) -> String {
-        self.input(input).map_or_else(|| input.to_string(), BoundInput::place)
-    }
-
-    pub fn engine(&self) -> Engine {
-        if self.declaration.is_memory_only() || (self.declaration.needs_memory)(self) {
-            return Engine::Memory;
-        }
-        let named = Engine::ALL.into_iter().find(|engine| self.options.is("engine", engine.name()));
-        match named.unwrap_or(self.environment.engine) {
-            Engine::Auto if self.environment.cluster.is_some() => Engine::Relational,
-            engine => engine,
-        }
-    }
-
-    pub(super) fn output(&self) -> Vec<Output> {
-        let is_there = |output: &&Output| match output.when {
-            When::Always => true,
-            When::OptionIs(option, choice) => self.options.is(option, choice),
-            When::InputHas(input, column) => self.has_column(input, column),
-        };
-        self.declaration.output.iter().filter(is_there).copied().collect()
-    }
-
-    pub(super) fn schema(&self) -> SchemaRef {
-        let data_type = |kind| match kind {
-            Kind::Id => self.ids.outer.clone(),
-            Kind::Label => self.labels.outer.clone(),
-            Kind::IdList => DataType::new_list(self.ids.outer.clone(), true),
-            other => self.inner_type(other),
-        };
-        Arc::new(Schema::new(
-            self.output()
-                .iter()
-                .map(|output| Field::new(output.name, data_type(output.kind), true))
-                .collect::<Vec<_>>(),
-        ))
-    }
+    let inputs = bind_inputs(declaration.signature, tables, &renamed, environment)?;
+    let [ids, labels] = id_types(&inputs, (declaration.stored_types)(&options, environment)?);
+    let is_repeatable = !has_varying_option && (declaration.is_repeatable)(&options);
+    let (signature, environment) = (declaration.signature, Arc::clone(environment));
+    let call = Call { signature, options, ids, labels, environment, inputs, is_repeatable };
+    (declaration.check)(&call).at(declaration.name)?;
+    Ok(Arc::new(CallTable { declaration, call: Arc::new(call) }))
 }

@@ -10,45 +10,20 @@ use datafusion::arrow::error::ArrowError;
 use datafusion::arrow::util::display::array_value_to_string;
 use datafusion::common::ScalarValue;
 
-use super::bind::BoundInput;
-use super::id_type::{plain, whole_numbers};
-use super::{BATCH_ROWS, Call, Column, Kind, Presence};
-use crate::error::{Error, Result, error};
-use crate::storage::is_missing_number;
+use super::call::Call;
+use super::columns::{Column, Kind, OnNull};
+use super::input::BoundInput;
+use crate::error::{BadValue, Error, ErrorKind, Result, error};
+use crate::formats::is_missing_number;
+use crate::graph::{value_type, whole_numbers};
 
-/// A value that cannot be used. The place is added later.
-#[derive(Debug)]
-pub(crate) struct BadValue {
-    row: Option<usize>,
-    /// Completes "COLUMN is VALUE, but ...".
-    rule: String,
-    help: Option<String>,
-}
-
-impl BadValue {
-    pub fn new(row: usize, rule: impl Into<String>) -> Self {
-        Self { row: Some(row), rule: rule.into(), help: None }
-    }
-
-    pub fn with_help(self, help: impl Into<String>) -> Self {
-        Self { help: Some(help.into()), ..self }
-    }
-
-    pub fn or_help(self, help: &str) -> Self {
-        if self.help.is_some() { self } else { self.with_help(help) }
-    }
-}
-
-impl From<ArrowError> for BadValue {
-    fn from(cause: ArrowError) -> Self {
-        Self { row: None, rule: cause.to_string(), help: None }
-    }
-}
+/// About how many rows a kernel puts in a batch.
+pub(crate) const BATCH_ROWS: usize = 1 << 15;
 
 /// Reads numbers, with `parse` for those that come as text.
 pub(crate) fn parse_numbers(array: &ArrayRef, parse: impl Fn(&str) -> Option<f64>) -> Result<Float64Array, BadValue> {
-    // Through their shortest spelling, so that the 32-bit 0.1 is 0.1 and not 0.10000000149.
-    let numbers = if plain(array.data_type()).is_string() || *plain(array.data_type()) == DataType::Float32 {
+    // Through their shortest decimal form, so that the 32-bit 0.1 is 0.1 and not 0.10000000149.
+    let numbers = if value_type(array.data_type()).is_string() || *value_type(array.data_type()) == DataType::Float32 {
         let read = |(row, text): (usize, Option<&str>)| match text.map(str::trim) {
             Some(text) if !is_missing_number(text) => {
                 parse(text).map(Some).ok_or_else(|| BadValue::new(row, "it must be one number"))
@@ -101,19 +76,6 @@ fn booleans(array: &ArrayRef) -> Result<ArrayRef, BadValue> {
 }
 
 impl Call {
-    /// The type of a column as engines see it.
-    pub(super) fn inner_type(&self, kind: Kind) -> DataType {
-        match kind {
-            Kind::Id => self.ids.inner(),
-            Kind::Label => self.labels.inner(),
-            Kind::IdList => DataType::new_list(self.ids.inner(), true),
-            Kind::Number(_) => DataType::Float64,
-            Kind::Integer => DataType::Int64,
-            Kind::Boolean => DataType::Boolean,
-            Kind::Text => DataType::Utf8View,
-        }
-    }
-
     pub(super) fn clean_schema(&self, columns: &[Column]) -> SchemaRef {
         let field = |column: &Column| Field::new(column.name, self.inner_type(column.kind), true);
         Arc::new(Schema::new(columns.iter().map(field).collect::<Vec<_>>()))
@@ -121,6 +83,7 @@ impl Call {
 
     fn clean_column(&self, column: &Column, array: &ArrayRef) -> Result<ArrayRef, BadValue> {
         let cleaned: ArrayRef = match column.kind {
+            Kind::Float => Arc::new(numbers(array)?),
             Kind::Number(read) => Arc::new(read(array, &self.options)?),
             _ if array.logical_null_count() == array.len() => {
                 new_null_array(&self.inner_type(column.kind), array.len())
@@ -133,7 +96,7 @@ impl Call {
         };
         match cleaned
             .nulls()
-            .filter(|_| column.nulls == Presence::Refused)
+            .filter(|_| column.nulls == OnNull::Refuse)
             .and_then(|nulls| nulls.iter().position(|valid| !valid))
         {
             Some(row) => Err(BadValue::new(row, "every row needs one")),
@@ -149,9 +112,10 @@ impl Call {
                 arrays.push(absent(&self.inner_type(column.kind), batch.num_rows()));
                 continue;
             };
-            let array =
-                self.clean_column(column, batch.column(index)).map_err(|bad| explain(input, batch, index, bad))?;
-            if column.nulls == Presence::Skipped && array.null_count() > 0 {
+            let array = self
+                .clean_column(column, batch.column(index))
+                .map_err(|bad| exvalue_type(input, batch, index, bad).of_kind(ErrorKind::Data))?;
+            if column.nulls == OnNull::SkipRow && array.null_count() > 0 {
                 kept = NullBuffer::union(kept.as_ref(), array.nulls());
             }
             arrays.push(array);
@@ -165,10 +129,10 @@ impl Call {
 }
 
 /// Names the file and line where they can be traced, and otherwise the row by its other values.
-fn explain(input: &BoundInput, batch: &RecordBatch, column: usize, bad: BadValue) -> Error {
+fn exvalue_type(input: &BoundInput, batch: &RecordBatch, column: usize, bad: BadValue) -> Error {
     let name = &input.present[column].actual;
     let Some(row) = bad.row else { return error!("{}: the column {name} cannot be read: {}", input.place(), bad.rule) };
-    let spell = |index: usize| {
+    let show = |index: usize| {
         let text = array_value_to_string(batch.column(index), row).unwrap_or_default();
         if text.is_empty() { "empty".to_string() } else { text.chars().take(80).collect() }
     };
@@ -180,11 +144,11 @@ fn explain(input: &BoundInput, batch: &RecordBatch, column: usize, bad: BadValue
         origin.file()?.find(&same_table.collect::<Vec<_>>()).ok()?
     });
     let others = (0..input.present.len()).filter(|&index| index != column);
-    let key: Vec<String> = others.map(|index| format!("{} {}", input.present[index].actual, spell(index))).collect();
+    let key: Vec<String> = others.map(|index| format!("{} {}", input.present[index].actual, show(index))).collect();
     let place = found.unwrap_or_else(|| match key.is_empty() {
         true => input.place(),
         false => format!("{}, the row with {}", input.place(), key.join(" and ")),
     });
-    let error = error!("{place}: {name} is {}, but {}", spell(column), bad.rule);
+    let error = error!("{place}: {name} is {}, but {}", show(column), bad.rule);
     bad.help.into_iter().fold(error, Error::with_help)
 }

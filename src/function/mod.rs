@@ -1,27 +1,34 @@
-//! What a table function is: its declaration, its binding to SQL, its plan node and the choice of its engine.
+//! What a table function is: its signature and declaration, its binding to SQL, its plan node and its engines.
 
 mod bind;
+mod call;
+mod canvas;
 mod clean;
+mod columns;
 mod declaration;
-mod id_type;
-mod lineage;
+mod environment;
+mod input;
 mod node;
 mod options;
 mod provider;
-mod read_csv;
+mod readers;
+mod reads;
 mod reference;
 mod run;
-mod scene;
+mod signature;
 mod sql;
 
-pub(crate) use bind::{Argument, Call, bind};
-pub(crate) use clean::{BadValue, numbers, parse_numbers};
-pub(crate) use declaration::{Body, Column, Declaration, Input, Kind, Output, Presence, Runner, When};
-pub(crate) use id_type::IdType;
-pub(crate) use lineage::{Reads, stamp_of};
+pub(crate) use bind::bind;
+pub(crate) use call::{Argument, Call};
+pub(crate) use canvas::Canvas;
+pub(crate) use clean::{numbers, parse_numbers};
+pub(crate) use columns::{Column, Input, Kind, OnNull, Output, OutputColumn, When, columns};
+pub(crate) use declaration::{Body, Declaration};
+pub(crate) use environment::Environment;
 pub(crate) use node::RevealInputs;
-pub(crate) use options::{Opt, OptKind, Options};
-pub(crate) use read_csv::READ_CSV;
+pub(crate) use options::{Choice, Opt, OptKind, OptSpec, Options, SEED, choices};
+pub(crate) use readers::READ_CSV;
+pub(crate) use reads::{add_reads, calls_in, stamp_of};
 pub(crate) use run::{BATCH_ROWS, Run, Table};
-pub(crate) use scene::Scene;
-pub(crate) use sql::{Planner, scan};
+pub(crate) use signature::Signature;
+pub(crate) use sql::Planner;

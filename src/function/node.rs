@@ -2,9 +2,8 @@
 
 use std::fmt;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion::config::ConfigOptions;
 use datafusion::error::Result as DataFusionResult;
@@ -16,30 +15,16 @@ use datafusion::physical_plan::stream::RecordBatchReceiverStream;
 use datafusion::physical_plan::{DisplayAs, DisplayFormatType, ExecutionPlan, Partitioning, PlanProperties};
 use parking_lot::Mutex;
 
-use super::run::Sink;
-use super::{Body, Call, Output, Run};
+use super::call::Call;
+use super::declaration::{Body, Declaration, Runner};
+use super::options::ENGINE;
+use super::run::{Run, Sink, Task};
 use crate::error::{ErrorKind, Result};
-use crate::monitor::CallRecord;
-use crate::settings::Engine;
-
-/// What the attempts of one node share.
-#[derive(Debug)]
-pub(crate) struct Task {
-    pub(super) call: Call,
-    /// The columns that the query wants.
-    pub(super) output: Vec<Output>,
-    pub(super) schema: SchemaRef,
-    pub(super) state: SessionState,
-    /// Whether each input's plan has run. A plan cannot run twice, so a second reading plans it again.
-    pub(super) was_read: Vec<AtomicBool>,
-    pub(super) rounds: Arc<AtomicUsize>,
-    pub(super) warnings: Mutex<Vec<String>>,
-    pub(super) seed: Mutex<Option<i64>>,
-    engine: Mutex<Option<Engine>>,
-}
+use crate::runtime::{CallRecord, Engine};
 
 #[derive(Debug, Clone)]
 pub(super) struct FunctionExec {
+    body: Body,
     task: Arc<Task>,
     inputs: Vec<Arc<dyn ExecutionPlan>>,
     /// The inputs are optimized already, and a second pass can break a plan. So they are no children until
@@ -49,7 +34,12 @@ pub(super) struct FunctionExec {
 }
 
 impl FunctionExec {
-    pub async fn plan(call: Call, projection: Vec<usize>, state: &SessionState) -> Result<Self> {
+    pub async fn plan(
+        declaration: &Declaration,
+        call: Call,
+        projection: Vec<usize>,
+        state: &SessionState,
+    ) -> Result<Self> {
         let mut inputs = Vec::new();
         for input in &call.inputs {
             inputs.push(state.create_physical_plan(&input.plan).await?);
@@ -66,21 +56,28 @@ impl FunctionExec {
             schema,
             state: state.clone(),
             was_read: inputs.iter().map(|_| AtomicBool::new(false)).collect(),
+            engine: declaration.engine_for(&call),
             call,
             rounds: Arc::default(),
             warnings: Mutex::default(),
             seed: Mutex::default(),
-            engine: Mutex::default(),
+            engine_in_use: Mutex::default(),
         };
-        Ok(Self { task: Arc::new(task), inputs, shows_inputs: false, properties: Arc::new(properties) })
+        Ok(Self {
+            body: declaration.body,
+            task: Arc::new(task),
+            inputs,
+            shows_inputs: false,
+            properties: Arc::new(properties),
+        })
     }
 
     /// 'auto' tries the kernel, which gives up as soon as its estimate or its use passes the limit.
     async fn run(self, context: Arc<TaskContext>, sink: Sink) -> Result<()> {
         let task = &self.task;
-        let Body::Engines { memory, relational } = task.call.declaration.body else { return Ok(()) };
-        let attempt = |engine: Engine, runner: super::Runner| {
-            *task.engine.lock() = Some(engine);
+        let Body::Engines { memory, relational } = self.body else { return Ok(()) };
+        let attempt = |engine: Engine, runner: Runner| {
+            *task.engine_in_use.lock() = Some(engine);
             let run = Run::new(Arc::clone(task), self.inputs.clone(), Arc::clone(&context), sink.clone());
             async move {
                 let _cancel = run.cancel().on_drop();
@@ -93,21 +90,21 @@ impl FunctionExec {
             }
         };
         let monitor = &task.call.environment.monitor;
-        monitor.set_activity(task.call.declaration.name.to_string());
-        let result = match (task.call.engine(), relational) {
+        monitor.set_activity(task.call.signature.name.to_string());
+        let result = match (task.engine, relational) {
             (Engine::Relational, Some(relational)) => attempt(Engine::Relational, relational).await,
             (Engine::Auto, Some(relational)) => match attempt(Engine::Memory, memory).await {
                 Err(fault) if fault.kind() == ErrorKind::OutOfMemory && !sink.has_sent() => {
-                    log::info!("{}: going on in rounds: {}", task.call.declaration.name, fault.message());
+                    log::info!("{}: going on in rounds: {}", task.call.signature.name, fault.message());
                     attempt(Engine::Relational, relational).await
                 }
                 other => other,
             },
             _ => attempt(Engine::Memory, memory).await,
         };
-        let engine = task.engine.lock().unwrap_or_default().name();
+        let engine = task.engine_in_use.lock().unwrap_or_default().name();
         monitor.record(CallRecord {
-            function: task.call.declaration.name,
+            function: task.call.signature.name,
             engine,
             rounds: task.rounds.load(Relaxed),
             seed: *task.seed.lock(),
@@ -120,13 +117,17 @@ impl DisplayAs for FunctionExec {
     fn fmt_as(&self, format: DisplayFormatType, f: &mut fmt::Formatter) -> fmt::Result {
         let call = &self.task.call;
         let inputs: Vec<&str> = call.inputs.iter().map(|input| input.declared.name).collect();
-        let mut facts = vec![format!("function={}", call.declaration.name), format!("inputs=[{}]", inputs.join(", "))];
+        let mut facts = vec![format!("function={}", call.signature.name), format!("inputs=[{}]", inputs.join(", "))];
         facts.extend(
-            call.options.0.iter().filter(|(name, _)| **name != "engine").map(|(name, value)| format!("{name}={value}")),
+            call.options
+                .0
+                .iter()
+                .filter(|(name, _)| **name != ENGINE.spec.name)
+                .map(|(name, value)| format!("{name}={value}")),
         );
-        facts.push(match *self.task.engine.lock() {
+        facts.push(match *self.task.engine_in_use.lock() {
             Some(engine) => format!("engine={}, rounds={}", engine.name(), self.task.rounds.load(Relaxed)),
-            None => format!("engine={}", call.engine().name()),
+            None => format!("engine={}", self.task.engine.name()),
         });
         match format {
             DisplayFormatType::TreeRender => f.write_str(&facts.join("\n")),

@@ -1,11 +1,13 @@
 //! Named options: their declaration, and their checked values.
+//!
+//! An option is a constant that knows its Rust type, so a wrong name or type does not compile.
 
 use std::collections::BTreeMap;
 use std::fmt;
+use std::marker::PhantomData;
 
 use crate::error::{Error, Result, error};
-use crate::settings::Engine;
-use crate::value::Value;
+use crate::runtime::{Engine, Value};
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) enum OptKind {
@@ -71,8 +73,9 @@ impl OptKind {
     }
 }
 
+/// An option without its Rust type, as signatures list it.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Opt {
+pub(crate) struct OptSpec {
     pub name: &'static str,
     pub kind: OptKind,
     pub default: Option<&'static str>,
@@ -80,25 +83,7 @@ pub(crate) struct Opt {
     pub help: &'static str,
 }
 
-impl Opt {
-    pub const ENGINE: Self = Self::new(
-        "engine",
-        OptKind::Choice(&[Engine::Auto.name(), Engine::Memory.name(), Engine::Relational.name()]),
-        "overrides --engine for this call",
-    );
-
-    pub const fn new(name: &'static str, kind: OptKind, help: &'static str) -> Self {
-        Self { name, kind, default: None, is_required: false, help }
-    }
-
-    pub const fn default(self, default: &'static str) -> Self {
-        Self { default: Some(default), ..self }
-    }
-
-    pub const fn required(self) -> Self {
-        Self { is_required: true, ..self }
-    }
-
+impl OptSpec {
     pub fn default_value(&self) -> Option<Value> {
         self.kind.accept(&self.default?.into())
     }
@@ -112,37 +97,142 @@ impl Opt {
     }
 }
 
-/// The options of one call, with the defaults filled in. A getter gives None for an option with no value.
+/// An option whose value is a `T`. It is an `Option` until it is given a default, or is required.
+pub(crate) struct Opt<T> {
+    pub spec: OptSpec,
+    value: PhantomData<fn() -> T>,
+}
+
+impl<T> Opt<Option<T>> {
+    const fn of_kind(kind: OptKind, name: &'static str, help: &'static str) -> Self {
+        Self { spec: OptSpec { name, kind, default: None, is_required: false, help }, value: PhantomData }
+    }
+
+    pub const fn default(self, default: &'static str) -> Opt<T> {
+        Opt { spec: OptSpec { default: Some(default), ..self.spec }, value: PhantomData }
+    }
+
+    pub const fn required(self) -> Opt<T> {
+        Opt { spec: OptSpec { is_required: true, ..self.spec }, value: PhantomData }
+    }
+}
+
+/// One constructor for each kind, which ties it to its Rust type.
+macro_rules! constructors {
+    ($($function:ident($($bound:ident: $bound_type:ty),*) -> $type:ty = $kind:expr;)*) => {$(
+        impl Opt<Option<$type>> {
+            pub const fn $function(name: &'static str, $($bound: $bound_type,)* help: &'static str) -> Self {
+                Self::of_kind($kind, name, help)
+            }
+        }
+    )*};
+}
+
+constructors! {
+    number(low: f64, high: f64) -> f64 = OptKind::Number(low, high);
+    integer(low: i64, high: i64) -> i64 = OptKind::Integer(low, high);
+    count(low: i64) -> usize = OptKind::Integer(low, i64::MAX);
+    flag() -> bool = OptKind::Boolean;
+    text() -> String = OptKind::Text;
+    id() -> String = OptKind::Id;
+    location() -> String = OptKind::Location;
+    numbers() -> Vec<f64> = OptKind::Numbers;
+    texts() -> Vec<String> = OptKind::Texts;
+}
+
+impl<C: Choice> Opt<Option<C>> {
+    pub const fn choice(name: &'static str, help: &'static str) -> Self {
+        Self::of_kind(OptKind::Choice(C::NAMES), name, help)
+    }
+}
+
+pub(super) const ENGINE: Opt<Option<Engine>> = Opt::choice("engine", "overrides --engine for this call");
+pub(crate) const SEED: Opt<Option<i64>> = Opt::integer(
+    "seed",
+    i64::MIN,
+    i64::MAX,
+    "the same seed and rows give the same walks; by default one is drawn and reported",
+);
+
+/// An enum that users choose from by name. [`choices!`] declares one.
+pub(crate) trait Choice: Copy + 'static {
+    const CHOICES: &[Self];
+    /// In the same order.
+    const NAMES: &[&str];
+}
+
+macro_rules! choices {
+    ($(#[$meta:meta])* $visibility:vis enum $name:ident { $($(#[$doc:meta])* $variant:ident = $text:literal),* $(,)? }) => {
+        $(#[$meta])*
+        #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+        $visibility enum $name { $($(#[$doc])* $variant),* }
+
+        impl $name {
+            #[allow(dead_code)]
+            pub const fn name(self) -> &'static str {
+                match self { $(Self::$variant => $text),* }
+            }
+        }
+
+        impl $crate::function::Choice for $name {
+            const CHOICES: &[Self] = &[$(Self::$variant),*];
+            const NAMES: &[&str] = &[$($text),*];
+        }
+    };
+}
+pub(crate) use choices;
+
+impl Choice for Engine {
+    const CHOICES: &[Self] = &[Self::Auto, Self::Memory, Self::Relational];
+    const NAMES: &[&str] = &[Self::Auto.name(), Self::Memory.name(), Self::Relational.name()];
+}
+
+/// The Rust type of an option.
+pub(crate) trait FromValue: Sized {
+    fn from_value(value: &Value) -> Option<Self>;
+}
+
+macro_rules! from_value {
+    ($($type:ty: $pattern:pat => $converted:expr;)*) => {$(
+        impl FromValue for $type {
+            fn from_value(value: &Value) -> Option<Self> {
+                if let $pattern = value { $converted } else { None }
+            }
+        }
+    )*};
+}
+
+from_value! {
+    f64: Value::Number(number) => Some(*number);
+    i64: Value::Integer(number) => Some(*number);
+    usize: Value::Integer(number) => usize::try_from(*number).ok();
+    bool: Value::Boolean(flag) => Some(*flag);
+    String: Value::Text(text) => Some(text.clone());
+    Vec<f64>: Value::List(items) => items.iter().map(f64::from_value).collect();
+    Vec<String>: Value::List(items) => items.iter().map(String::from_value).collect();
+}
+
+impl<C: Choice> FromValue for C {
+    fn from_value(value: &Value) -> Option<Self> {
+        let name = String::from_value(value)?;
+        Some(C::CHOICES[C::NAMES.iter().position(|known| *known == name)?])
+    }
+}
+
+impl<T: FromValue> FromValue for Option<T> {
+    fn from_value(value: &Value) -> Option<Self> {
+        Some(T::from_value(value))
+    }
+}
+
+/// The checked options of one call, with the defaults filled in.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Options(pub(super) BTreeMap<&'static str, Value>);
 
 impl Options {
-    pub fn text(&self, name: &str) -> Option<&str> {
-        if let Value::Text(text) = self.0.get(name)? { Some(text) } else { None }
-    }
-
-    pub fn is(&self, name: &str, choice: &str) -> bool {
-        self.text(name) == Some(choice)
-    }
-
-    pub fn number(&self, name: &str) -> Option<f64> {
-        if let Value::Number(number) = self.0.get(name)? { Some(*number) } else { None }
-    }
-
-    pub fn integer(&self, name: &str) -> Option<i64> {
-        if let Value::Integer(number) = self.0.get(name)? { Some(*number) } else { None }
-    }
-
-    /// For an integer that cannot be negative.
-    pub fn count(&self, name: &str) -> Option<usize> {
-        usize::try_from(self.integer(name)?).ok()
-    }
-
-    pub fn flag(&self, name: &str) -> Option<bool> {
-        if let Value::Boolean(flag) = self.0.get(name)? { Some(*flag) } else { None }
-    }
-
-    pub fn list(&self, name: &str) -> Option<&[Value]> {
-        if let Value::List(items) = self.0.get(name)? { Some(items) } else { None }
+    /// An option that the function does not list has its default, so that functions can share code.
+    pub fn get<T: FromValue>(&self, option: &Opt<T>) -> T {
+        let value = self.0.get(option.spec.name).cloned().or_else(|| option.spec.default_value());
+        T::from_value(&value.unwrap_or(Value::Null)).expect("binding has checked the option and filled it in")
     }
 }

@@ -13,13 +13,17 @@ use datafusion::execution::SessionState;
 use datafusion::logical_expr::{BinaryExpr, Expr, Operator, TableProviderFilterPushDown, TableType};
 use datafusion::physical_plan::ExecutionPlan;
 
-use super::bind::BoundInput;
+use super::call::Call;
+use super::columns::Input;
+use super::declaration::Declaration;
+use super::input::BoundInput;
 use super::node::FunctionExec;
-use super::{Call, scan};
 use crate::error::{Error, Result};
+use crate::query::scan;
 
 #[derive(Debug)]
 pub(super) struct CallTable {
+    pub declaration: &'static Declaration,
     pub call: Arc<Call>,
 }
 
@@ -45,13 +49,13 @@ impl CallTable {
     /// The call, with a table of nodes for each filter that can stand in for one.
     fn restricted(&self, filters: &[Expr]) -> Result<Call> {
         let mut call = Call::clone(&self.call);
-        for input in call.declaration.inputs.iter().filter(|input| !self.call.has_input(input.name)) {
+        for input in call.signature.inputs.iter().filter(|input| !self.call.has_input(input)) {
             let Some(mut values) = filters.iter().find_map(|filter| allowed_values(filter, input.restricts?)) else {
                 continue;
             };
             values.retain(|value| !value.is_null());
             if !values.is_empty() {
-                let nodes = RecordBatch::try_from_iter([("node", ScalarValue::iter_to_array(values)?)])?;
+                let nodes = RecordBatch::try_from_iter([(Input::NODE.name, ScalarValue::iter_to_array(values)?)])?;
                 let table = Arc::new(MemTable::try_new(nodes.schema(), vec![vec![nodes]])?);
                 call.inputs.push(BoundInput::new(input, scan("filter", table)?, &BTreeMap::new())?);
             }
@@ -71,7 +75,7 @@ impl TableProvider for CallTable {
     }
 
     fn supports_filters_pushdown(&self, filters: &[&Expr]) -> DataFusionResult<Vec<TableProviderFilterPushDown>> {
-        let restricted = || self.call.declaration.inputs.iter().filter_map(|input| input.restricts);
+        let restricted = || self.call.signature.inputs.iter().filter_map(|input| input.restricts);
         let support = |filter: &&Expr| match restricted().any(|column| allowed_values(filter, column).is_some()) {
             true => TableProviderFilterPushDown::Inexact,
             false => TableProviderFilterPushDown::Unsupported,
@@ -91,6 +95,6 @@ impl TableProvider for CallTable {
             .downcast_ref::<SessionState>()
             .ok_or_else(|| Error::new("the session is not a SessionContext"))?;
         let projection = projection.cloned().unwrap_or_else(|| (0..self.schema().fields().len()).collect());
-        Ok(Arc::new(FunctionExec::plan(self.restricted(filters)?, projection, state).await?))
+        Ok(Arc::new(FunctionExec::plan(self.declaration, self.restricted(filters)?, projection, state).await?))
     }
 }

@@ -2,16 +2,13 @@
 
 use std::fmt::Write;
 
-use super::{Body, Declaration, When};
+use super::columns::When;
+use super::declaration::Declaration;
 
 type Section = (&'static str, Vec<[String; 3]>);
 
 impl Declaration {
-    pub fn is_memory_only(&self) -> bool {
-        matches!(self.body, Body::Engines { relational: None, .. })
-    }
-
-    pub fn signature(&self) -> String {
+    pub fn synopsis(&self) -> String {
         let has_more = self.inputs.len() + self.options.len() > self.positional.len();
         format!("{}({}{})", self.name, self.positional.join(", "), if has_more { ", ..." } else { "" })
     }
@@ -32,7 +29,7 @@ impl Declaration {
             };
             [option.name.to_string(), format!("{}{default}", option.kind), option.help.to_string()]
         });
-        let output = self.output.iter().map(|output| {
+        let output = self.outputs().map(|output| {
             let when = match output.when {
                 When::Always => String::new(),
                 When::OptionIs(option, choice) => format!("with {option} => '{choice}': "),
@@ -51,7 +48,7 @@ impl Declaration {
     /// Markdown that also reads well on a terminal.
     pub fn reference(&self) -> String {
         let engines = if self.is_memory_only() { " Memory engine only." } else { "" };
-        let mut text = format!("## {}\n\n`{}`: {}.{engines}\n", self.name, self.signature(), self.summary);
+        let mut text = format!("## {}\n\n`{}`: {}.{engines}\n", self.name, self.synopsis(), self.summary);
         for (title, mut rows) in self.sections() {
             rows.insert(0, [title, if title == "Table" { "Columns" } else { "Type" }, "Meaning"].map(str::to_string));
             let width = |column: usize| rows.iter().map(|row| row[column].len()).max().unwrap_or(0);

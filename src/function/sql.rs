@@ -3,10 +3,9 @@
 //! DataFusion's own table functions take neither named arguments nor tables, so calls are planned from the raw
 //! syntax. It also looks up tables before planning, and not inside arguments; those are resolved here.
 
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Weak};
 
-use datafusion::catalog::{CatalogProviderList, TableProvider};
+use datafusion::catalog::CatalogProviderList;
 use datafusion::common::{DFSchema, TableReference};
 use datafusion::datasource::{provider_as_source, source_as_provider};
 use datafusion::error::Result as DataFusionResult;
@@ -18,32 +17,19 @@ use datafusion::sql::sqlparser::ast::{
     self, FunctionArg, FunctionArgExpr, FunctionArguments, Ident, ObjectName, TableFactor,
 };
 
-use super::lineage::varies;
-use super::{Argument, Declaration, bind};
-use crate::error::{Error, Result, error};
-use crate::iterate::missing_table;
-use crate::settings::Environment;
-use crate::storage::TextOptions;
-use crate::threads;
-use crate::value::Value;
+use super::bind::bind;
+use super::call::Argument;
+use super::declaration::Declaration;
+use super::environment::Environment;
+use crate::error::{Error, ErrorKind, Result, error};
+use crate::query::{scan, scan_call, varies};
+use crate::runtime::{Value, threads};
 
 #[derive(Debug)]
 pub(crate) struct Planner {
     pub functions: &'static [&'static Declaration],
     pub environment: Arc<Environment>,
     pub catalogs: Weak<dyn CatalogProviderList>,
-}
-
-pub(crate) fn scan(name: &str, provider: Arc<dyn TableProvider>) -> Result<LogicalPlan> {
-    Ok(LogicalPlanBuilder::scan(TableReference::bare(name), provider_as_source(provider), None)?.build()?)
-}
-
-/// DataFusion takes scans of one name to be the same rows, and would compute only one of two subqueries that differ
-/// in their arguments.
-pub(super) fn scan_call(name: &str, provider: Arc<dyn TableProvider>) -> Result<LogicalPlan> {
-    static CALLS: AtomicUsize = AtomicUsize::new(1);
-    let rows = scan(&format!("call {} of {name}", CALLS.fetch_add(1, Relaxed)), provider)?;
-    Ok(LogicalPlanBuilder::from(rows).alias(TableReference::bare(name))?.build()?)
 }
 
 /// As DataFusion plans `range` and `generate_series`, but through [`scan_call`]. None if an argument has a name.
@@ -95,8 +81,7 @@ impl RelationPlanner for Planner {
                     plan_series(&ident.value.to_lowercase(), &arguments.args, context)?
                 }
                 (_, None) if ident.quote_style == Some('\'') && !is_registered() => {
-                    let storage = &self.environment.storage;
-                    Some(scan(&ident.value, storage.open(&storage.locate(&ident.value)?, &TextOptions::default())?)?)
+                    Some(scan(&ident.value, self.environment.open_plainly(&ident.value)?)?)
                 }
                 _ => None,
             };
@@ -184,16 +169,20 @@ impl Planner {
         context: &mut dyn RelationPlannerContext,
     ) -> DataFusionResult<LogicalPlan> {
         let name = ObjectName::from(idents);
-        let fault = match context.plan(table_factor(name.clone(), None)).map_err(Error::from) {
-            Err(fault) if missing_table(&fault).is_some() => fault,
-            other => return Ok(other?),
-        };
+        if let Ok(plan) = context.plan(table_factor(name.clone(), None)) {
+            return Ok(plan);
+        }
         let reference = context.object_name_to_table_reference(name)?;
         let defaults = &context.context_provider().options().catalog;
         let full = reference.clone().resolve(&defaults.default_catalog, &defaults.default_schema);
         let schema = self.catalogs.upgrade().and_then(|catalogs| catalogs.catalog(&full.catalog)?.schema(&full.schema));
-        let Some(schema) = schema else { return Err(fault.into()) };
-        let table = threads::start(async move { Ok(schema.table(&full.table).await?) }).wait()?.ok_or(fault)?;
+        let mut known = schema.as_ref().map(|schema| schema.table_names()).unwrap_or_default();
+        known.sort();
+        let unknown = || {
+            Error::unknown("table", &reference.to_string(), known.iter().map(String::as_str)).of_kind(ErrorKind::Query)
+        };
+        let schema = schema.ok_or_else(unknown)?;
+        let table = threads::start(async move { Ok(schema.table(&full.table).await?) }).wait()?.ok_or_else(unknown)?;
         LogicalPlanBuilder::scan(reference, provider_as_source(table), None)?.build()
     }
 }

@@ -1,12 +1,14 @@
-//! Ids as dense indices, adjacency, union-find and strong components.
+//! Ids and their coercions, ids as dense indices, adjacency, union-find and strong components.
 
 mod adjacency;
+mod ids;
 mod interner;
 mod nodes;
 mod strong;
 mod union_find;
 
 pub(crate) use adjacency::Adjacency;
+pub(crate) use ids::{IdType, value_type, whole_numbers};
 pub(crate) use interner::Interner;
 pub(crate) use nodes::{Keys, Nodes, take_indices};
 pub(crate) use strong::Condensation;

@@ -2,18 +2,14 @@
 
 mod contraction;
 mod join_order;
+mod materialized;
 mod rounds;
-mod shipping;
-mod spelling;
-mod statement;
-mod stored;
 mod workspace;
 
 pub(crate) use contraction::{BREAK_PAIRS, FIND_ROOTS};
-pub(crate) use rounds::{Rounds, Step, Until};
-pub(crate) use statement::{Variables, missing_table, parse, parse_one, plan};
-pub(crate) use stored::{Stored, batch_bytes};
-pub(crate) use workspace::{Workspace, gather};
+pub(crate) use materialized::Materialized;
+pub(crate) use rounds::{Operation, Rounds, Until};
+pub(crate) use workspace::{Services, Workspace, gather};
 
 /// The statement in a file under sql/, compiled in.
 macro_rules! sql {

@@ -2,11 +2,13 @@
 
 use datafusion::arrow::array::{Array, AsArray};
 
-use super::{Workspace, sql};
+use super::sql;
+use super::workspace::Workspace;
 use crate::error::{Error, Result, error};
 
+/// One of the things that a round does.
 #[derive(Clone, Copy)]
-pub(crate) enum Step<'a> {
+pub(crate) enum Operation<'a> {
     /// Replaces a table by the result of a query, in which `$round_number` counts from 1.
     Define(&'a str, &'a str),
     /// Adds the rows of the second table to the first.
@@ -31,7 +33,7 @@ pub(crate) enum Until<'a> {
 pub(crate) struct Rounds<'a> {
     /// What the rounds achieve, for progress and errors.
     pub purpose: &'a str,
-    pub steps: &'a [Step<'a>],
+    pub operations: &'a [Operation<'a>],
     pub until: Until<'a>,
 }
 
@@ -54,18 +56,18 @@ impl Rounds<'_> {
     pub async fn run_one(&self, workspace: &mut Workspace, round: usize) -> Result<bool> {
         // Rounds over small tables never wait, and so would give cancellation no chance.
         tokio::task::yield_now().await;
-        workspace.environment.monitor.set_activity(format!("{}, round {round}", self.purpose));
+        workspace.services.monitor.set_activity(format!("{}, round {round}", self.purpose));
         workspace.count_round();
         let before = match self.until {
             Until::SameSize(name) | Until::Unchanged(name) => workspace.table(name).cloned(),
             _ => None,
         };
-        for step in self.steps {
+        for operation in self.operations {
             workspace.bind("round_number", round as i64);
-            match *step {
-                Step::Define(name, query) => _ = workspace.define(name, query).await?,
-                Step::Append(name, more) => workspace.append(name, more)?,
-                Step::Repeat(inner) => Box::pin(inner.run(workspace)).await?,
+            match *operation {
+                Operation::Define(name, query) => _ = workspace.define(name, query).await?,
+                Operation::Append(name, more) => workspace.append(name, more)?,
+                Operation::Repeat(inner) => Box::pin(inner.run(workspace)).await?,
             }
         }
         match (self.until, before) {

@@ -16,17 +16,17 @@ use datafusion::physical_optimizer::optimizer::PhysicalOptimizer;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::{ExecutionPlan, execute_stream};
 use datafusion::prelude::{SessionConfig, SessionContext};
+use futures::future::BoxFuture;
 use futures::{StreamExt, TryStreamExt};
 
 use super::join_order::StreamLargest;
-use super::shipping::ship;
-use super::stored::Shelf;
-use super::{Stored, Variables, parse_one, plan};
+use super::materialized::{Materialized, TableStore};
+use crate::cluster::{Address, ship};
 use crate::error::Result;
-use crate::settings::Environment;
-use crate::value::Value;
+use crate::runtime::{Monitor, Value, Variables};
+use crate::storage::Storage;
 
-/// Below this, dealing rows out to partitions costs more than it saves.
+/// Below this, splitting rows into partitions costs more than it saves.
 const SMALL_BYTES: usize = 1 << 20;
 
 /// The next rows of a stream as one batch, at most `limit` of them. The rest of the work is dropped with the stream.
@@ -41,32 +41,37 @@ pub(crate) async fn gather(mut stream: SendableRecordBatchStream, limit: usize) 
     Ok(concat_batches(&stream.schema(), &batches)?)
 }
 
+/// Makes a plan of one SQL statement, with its variables bound.
+pub(crate) type SqlPlanner = for<'a> fn(SessionState, &'a str, &'a Variables) -> BoxFuture<'a, Result<LogicalPlan>>;
+
+/// What a workspace needs of its session.
+pub(crate) struct Services {
+    pub planner: SqlPlanner,
+    pub storage: Storage,
+    pub cluster: Option<Address>,
+    pub monitor: Arc<Monitor>,
+}
+
 pub(crate) struct Workspace {
     context: SessionContext,
-    pub(super) environment: Arc<Environment>,
-    shelf: Arc<Shelf>,
-    tables: HashMap<String, Stored>,
+    pub(super) services: Services,
+    store: Arc<TableStore>,
+    tables: HashMap<String, Materialized>,
     pub variables: Variables,
     pub rounds: Arc<AtomicUsize>,
 }
 
 impl Workspace {
     /// Keeps its tables in the catalog of `context`, beside those that are there.
-    pub fn over(context: SessionContext, environment: Arc<Environment>) -> Self {
-        let shelf = Arc::new(Shelf::new(Arc::clone(&environment), &context.runtime_env().memory_pool));
-        Self {
-            context,
-            environment,
-            shelf,
-            tables: HashMap::new(),
-            variables: Variables::new(),
-            rounds: Arc::default(),
-        }
+    pub fn over(context: SessionContext, services: Services) -> Self {
+        let pool = &context.runtime_env().memory_pool;
+        let store = Arc::new(TableStore::new(services.storage.clone(), pool, services.cluster.is_some()));
+        Self { context, services, store, tables: HashMap::new(), variables: Variables::new(), rounds: Arc::default() }
     }
 
     /// Shares only memory, stores and the number of partitions with the query, whose settings must not change what
     /// our SQL means.
-    pub fn private(task: &TaskContext, environment: Arc<Environment>) -> Self {
+    pub fn private(task: &TaskContext, services: Services) -> Self {
         let mut config = SessionConfig::new().with_target_partitions(task.session_config().target_partitions());
         let options = config.options_mut();
         options.execution.sort_spill_reservation_bytes =
@@ -80,7 +85,7 @@ impl Workspace {
             .with_config(config)
             .with_runtime_env(task.runtime_env())
             .with_physical_optimizer_rules(rules);
-        Self::over(SessionContext::new_with_state(state.build()), environment)
+        Self::over(SessionContext::new_with_state(state.build()), services)
     }
 
     pub fn bind(&mut self, name: &str, value: impl Into<Value>) {
@@ -91,7 +96,7 @@ impl Workspace {
         self.context.register_udf(function);
     }
 
-    pub fn table(&self, name: &str) -> Option<&Stored> {
+    pub fn table(&self, name: &str) -> Option<&Materialized> {
         self.tables.get(name)
     }
 
@@ -119,7 +124,7 @@ impl Workspace {
     }
 
     /// Names a table, in place of any other of that name.
-    pub fn set(&mut self, name: &str, table: Stored) -> Result<()> {
+    pub fn set(&mut self, name: &str, table: Materialized) -> Result<()> {
         let partitions = self.context.state_ref().read().config().target_partitions();
         self.link(name, table.provider(if table.bytes < SMALL_BYTES { 1 } else { partitions })?)?;
         self.tables.insert(name.to_string(), table);
@@ -144,7 +149,7 @@ impl Workspace {
 
     /// Materializes a stream, and returns the number of its rows.
     pub async fn keep(&mut self, name: &str, stream: SendableRecordBatchStream) -> Result<usize> {
-        let table = self.shelf.keep(stream).await?;
+        let table = self.store.keep(stream).await?;
         self.set(name, table)?;
         Ok(self.rows(name))
     }
@@ -166,7 +171,7 @@ impl Workspace {
     }
 
     pub async fn plan(&self, sql: &str) -> Result<LogicalPlan> {
-        plan(&self.context.state(), parse_one(sql)?, &self.variables).await
+        (self.services.planner)(self.context.state(), sql, &self.variables).await
     }
 
     pub async fn query(&self, sql: &str) -> Result<SendableRecordBatchStream> {
@@ -179,19 +184,18 @@ impl Workspace {
     }
 
     pub async fn execute(&self, plan: &LogicalPlan) -> Result<SendableRecordBatchStream> {
-        let (state, mut read) = self.state_for(plan)?;
-        let stream = if let Some(cluster) = self.environment.cluster.as_ref().zip(self.environment.work_dir.as_ref())
-            && let Some((stream, copies)) = ship(plan, &state, &self.shelf, cluster).await?
+        let (state, read) = self.state_for(plan)?;
+        let (stream, copies) = if let Some(scheduler) = &self.services.cluster
+            && let Some(shipped) = ship(plan, &state, &self.store.checkpoints, scheduler).await?
         {
-            read.extend(copies);
-            stream
+            shipped
         } else {
             let physical: Arc<dyn ExecutionPlan> = state.create_physical_plan(plan).await?;
             log::trace!("{}", datafusion::physical_plan::displayable(physical.as_ref()).indent(false));
-            execute_stream(physical, state.task_ctx())?
+            (execute_stream(physical, state.task_ctx())?, Vec::new())
         };
         // Checkpoints must outlive the stream, even if their table is replaced meanwhile.
-        Ok(Box::pin(RecordBatchStreamAdapter::new(stream.schema(), stream.inspect(move |_| _ = &read))))
+        Ok(Box::pin(RecordBatchStreamAdapter::new(stream.schema(), stream.inspect(move |_| _ = (&read, &copies)))))
     }
 
     /// The rows of a table in the order in which they were written, which a scan in partitions would lose.
@@ -206,7 +210,7 @@ impl Workspace {
     }
 
     /// The session, tuned to the size of the tables that a plan reads, and those tables.
-    fn state_for(&self, plan: &LogicalPlan) -> Result<(SessionState, Vec<Stored>)> {
+    fn state_for(&self, plan: &LogicalPlan) -> Result<(SessionState, Vec<Materialized>)> {
         let (mut read, mut reads_others) = (Vec::new(), false);
         plan.apply_with_subqueries(|node| {
             let stored = match node {

@@ -1,4 +1,4 @@
-//! Replaying a table of changes through the forest.
+//! Replaying a table of changes through the spanning forest that tracks organizations.
 
 use std::sync::Arc;
 
@@ -9,21 +9,20 @@ use rayon::prelude::*;
 
 use super::kernel::{Change, Event, Forest};
 use super::memory::{Membership, send_members};
+use super::signatures::{AT, CHANGES, ChangeKind, EventColumn, LABEL, NODE, OP, OTHER, SEQ, STATE};
 use super::state::{Snapshot, State};
-use crate::error::{Error, Result, counted, error};
-use crate::function::{BATCH_ROWS, Run, Table};
+use crate::error::{Error, ErrorKind, Result, counted, error};
+use crate::function::{BATCH_ROWS, Choice, OutputColumn, Run, Table};
 use crate::graph::{LOOKAHEAD, NONE, Nodes};
-use crate::threads::blocking;
+use crate::runtime::threads::blocking;
 
-const OPERATIONS: [&str; 6] = ["add_node", "remove_node", "set_label", "add_edge", "remove_edge", "clear"];
-
+/// One row of the table, with dense indices.
 #[derive(Clone, Copy)]
 struct Entry {
     seq: i64,
     ends: [u32; 2],
     label: u32,
-    /// A position in [`OPERATIONS`].
-    operation: u8,
+    kind: ChangeKind,
 }
 
 impl Entry {
@@ -31,13 +30,13 @@ impl Entry {
     fn change(&self) -> Option<Change<u32, u32>> {
         let given = |index: u32| (index != NONE).then_some(index);
         let (node, other, label) = (given(self.ends[0]), given(self.ends[1]), given(self.label));
-        Some(match self.operation {
-            0 => Change::AddNode(node?, label),
-            1 => Change::RemoveNode(node?),
-            2 => Change::SetLabel(node?, label),
-            3 => Change::AddEdge(node?, other?),
-            4 => Change::RemoveEdge(node?, other?),
-            _ => Change::Clear,
+        Some(match self.kind {
+            ChangeKind::AddNode => Change::AddNode(node?, label),
+            ChangeKind::RemoveNode => Change::RemoveNode(node?),
+            ChangeKind::SetLabel => Change::SetLabel(node?, label),
+            ChangeKind::AddEdge => Change::AddEdge(node?, other?),
+            ChangeKind::RemoveEdge => Change::RemoveEdge(node?, other?),
+            ChangeKind::Clear => Change::Clear,
         })
     }
 }
@@ -58,14 +57,16 @@ struct Replay {
 }
 
 fn read_entries(run: &Run, table: &Table, [nodes, others, labels]: [&[u32]; 3]) -> Result<Vec<Entry>> {
-    let place = run.place("changes");
-    let operations = table.0.iter().flat_map(|batch| batch["op"].as_string_view().iter().flatten());
+    let place = run.place(&CHANGES);
+    let names = table.0.iter().flat_map(|batch| batch[OP.name].as_string_view().iter().flatten());
     let mut entries = Vec::with_capacity(nodes.len());
-    for (row, (seq, name)) in table.values::<Int64Type>("seq", 0).into_iter().zip(operations).enumerate() {
-        let Some(operation) = OPERATIONS.iter().position(|known| known.eq_ignore_ascii_case(name)) else {
-            return Err(Error::unknown("op", name, OPERATIONS).at(format_args!("{place}, seq {seq}")));
+    for (row, (seq, name)) in table.values::<Int64Type>(SEQ, 0).into_iter().zip(names).enumerate() {
+        let Some(&kind) = ChangeKind::CHOICES.iter().find(|kind| kind.name().eq_ignore_ascii_case(name)) else {
+            return Err(
+                Error::unknown(OP.name, name, ChangeKind::NAMES.iter().copied()).at(format_args!("{place}, seq {seq}"))
+            );
         };
-        entries.push(Entry { seq, ends: [nodes[row], others[row]], label: labels[row], operation: operation as u8 });
+        entries.push(Entry { seq, ends: [nodes[row], others[row]], label: labels[row], kind });
     }
     entries.par_sort_unstable_by_key(|entry| entry.seq);
     if let Some(pair) = entries.windows(2).find(|pair| pair[0].seq == pair[1].seq) {
@@ -88,17 +89,17 @@ impl Replay {
     /// Starts from a snapshot, and keeps the changes after it up to `at`.
     fn new(run: &Run, table: Table, earlier: &Snapshot) -> Result<Self> {
         let ids = [
-            table.chunks("node"),
-            table.chunks("other"),
+            table.chunks(NODE),
+            table.chunks(OTHER),
             earlier.nodes.chunks("node"),
             earlier.edges.chunks("src"),
             earlier.edges.chunks("dst"),
         ];
         let (nodes, [node, other, old_nodes, sources, targets]) = Nodes::number(&run.ids.inner(), ids)?;
         let (labels, [label, old_labels]) =
-            Nodes::number(&run.labels.inner(), [table.chunks("label"), earlier.nodes.chunks("label")])?;
+            Nodes::number(&run.labels.inner(), [table.chunks(LABEL), earlier.nodes.chunks("label")])?;
         let mut entries = read_entries(run, &table, [&node, &other, &label])?;
-        let at = run.options.integer("at").unwrap_or(i64::MAX);
+        let at = run.options.get(&AT).unwrap_or(i64::MAX);
         if let Some(last) = earlier.last_seq.filter(|&last| last > at) {
             return Err(error!("the state has applied changes up to seq {last}, and cannot go back to {at}")
                 .with_help("leave out `state`, and give the whole log"));
@@ -115,8 +116,9 @@ impl Replay {
         let add_edges = (0..copies.len())
             .flat_map(|edge| std::iter::repeat_n(Change::AddEdge(sources[edge], targets[edge]), copies[edge] as usize));
         for change in add_nodes.chain(add_edges) {
-            forest.apply(change, &|a, b| a.cmp(&b)).map_err(|misfit| {
-                error!("the state is damaged: {}", misfit.describe(|node| run.spell(&nodes.ids, node)))
+            forest.apply(change, &|a, b| a.cmp(&b)).map_err(|invalid| {
+                error!("the state is damaged: {}", invalid.describe(|node| run.show_id(&nodes.ids, node)))
+                    .of_kind(ErrorKind::Data)
             })?;
         }
         old_nodes
@@ -143,12 +145,12 @@ impl Replay {
             }
             self.next += 1;
             let Some(change) = entry.change() else { continue };
-            self.forest.apply(change, &|a, b| a.cmp(&b)).map_err(|misfit| {
+            self.forest.apply(change, &|a, b| a.cmp(&b)).map_err(|invalid| {
                 error!(
                     "{}, seq {}: {}",
-                    run.place("changes"),
+                    run.place(&CHANGES),
                     entry.seq,
-                    misfit.describe(|node| run.spell(&self.nodes.ids, node))
+                    invalid.describe(|node| run.show_id(&self.nodes.ids, node))
                 )
                 .with_help(
                     "correct the log: a node must be added once, before its edges, and an edge before it is removed",
@@ -164,17 +166,19 @@ impl Replay {
         Ok(rows)
     }
 
-    fn event_column(&self, rows: &[EventRow], column: &str) -> Result<ArrayRef> {
+    fn event_column(&self, rows: &[EventRow], column: EventColumn) -> Result<ArrayRef> {
         let integers =
             |value: fn(&EventRow) -> i64| Arc::new(Int64Array::from_iter_values(rows.iter().map(value))) as ArrayRef;
         Ok(match column {
-            "seq" => integers(|row| row.seq),
-            "position" => integers(|row| row.position),
-            "event" => Arc::new(StringViewArray::from_iter_values(rows.iter().map(|row| row.event.kind.name()))),
-            "organization" => integers(|row| row.event.organization),
-            "other" => Arc::new(rows.iter().map(|row| row.event.other).collect::<Int64Array>()),
-            "label" => self.labels.take(rows.iter().map(|row| row.event.label).collect())?,
-            _ => integers(|row| row.event.size as i64),
+            EventColumn::Seq => integers(|row| row.seq),
+            EventColumn::Position => integers(|row| row.position),
+            EventColumn::Event => {
+                Arc::new(StringViewArray::from_iter_values(rows.iter().map(|row| row.event.kind.name())))
+            }
+            EventColumn::Organization => integers(|row| row.event.organization),
+            EventColumn::Other => Arc::new(rows.iter().map(|row| row.event.other).collect::<Int64Array>()),
+            EventColumn::Label => self.labels.take(rows.iter().map(|row| row.event.label).collect())?,
+            EventColumn::Size => integers(|row| row.event.size as i64),
         })
     }
 
@@ -185,10 +189,9 @@ impl Replay {
             let rows = self.advance(run)?;
             if keeps_events {
                 run.reserve(rows.len() * 128)?;
-                let columns = super::ORGANIZATION_EVENTS
-                    .output
+                let columns = EventColumn::COLUMNS
                     .iter()
-                    .map(|output| Ok((output.name, self.event_column(&rows, output.name)?, true)));
+                    .map(|&column| Ok((column.output().name, self.event_column(&rows, column)?, true)));
                 events.0.push(RecordBatch::try_from_iter_with_nullable(columns.collect::<Result<Vec<_>>>()?)?);
             }
         }
@@ -236,7 +239,7 @@ impl Replay {
 }
 
 async fn start(run: &Run, earlier: Snapshot) -> Result<Replay> {
-    let table = run.load("changes").await?;
+    let table = run.load(&CHANGES).await?;
     run.compute(move |run| Replay::new(run, table, &earlier)).await
 }
 
@@ -255,7 +258,7 @@ async fn catch_up(run: &Run, location: &str) -> Result<(Replay, State)> {
 }
 
 pub(super) async fn events(run: Run) -> Result<()> {
-    let Some(location) = run.options.text("state") else {
+    let Some(location) = run.options.get(&STATE) else {
         let mut replay = start(&run, Snapshot::default()).await?;
         let next_batch = move |run: &Run| {
             let rows = replay.advance(run)?;
@@ -263,19 +266,19 @@ pub(super) async fn events(run: Run) -> Result<()> {
         };
         return run.send_from([next_batch]).await;
     };
-    let state = Arc::new(catch_up(&run, location).await?.1);
+    let state = Arc::new(catch_up(&run, &location).await?.1);
     for commit in 0..state.commit_count() {
         let state = Arc::clone(&state);
         for batch in blocking(move || state.events(commit)).await?.0 {
-            run.send(run.batch(batch.num_rows(), |column| Ok(Arc::clone(&batch[column])))?).await?;
+            run.send_named(&batch).await?;
         }
     }
     Ok(())
 }
 
 pub(super) async fn members(run: Run) -> Result<()> {
-    let mut replay = match run.options.text("state") {
-        Some(location) => catch_up(&run, location).await?.0,
+    let mut replay = match run.options.get(&STATE) {
+        Some(location) => catch_up(&run, &location).await?.0,
         None => start(&run, Snapshot::default()).await?,
     };
     let (members, replay) =

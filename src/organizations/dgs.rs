@@ -6,10 +6,12 @@ use std::sync::Arc;
 use datafusion::arrow::array::{ArrayRef, Float64Array, Int64Array, StringViewArray};
 use foldhash::HashMap;
 
+use super::signatures::{ChangeColumn, ChangeKind, LABEL_ATTRIBUTE, LOCATION};
 use crate::error::{At, Error, Result, error};
+use crate::formats::decoded;
 use crate::function::{BATCH_ROWS, Run};
-use crate::storage::{Location, Storage, decoded};
-use crate::threads::blocking;
+use crate::runtime::threads::blocking;
+use crate::storage::{Location, Storage};
 
 const MAX_NESTING: usize = 64;
 const MAX_LINE_BYTES: u64 = 16 << 20;
@@ -58,7 +60,7 @@ impl Line<'_> {
         Ok(text)
     }
 
-    /// Arrays and maps come back in one spelling, so that equal ones are equal labels.
+    /// Arrays and maps come back in a canonical form, so that equal ones are equal labels.
     fn value(&mut self, nesting: usize) -> Result<String> {
         let (open, close) = match self.eat(&['{', '[', '#']) {
             None => return self.word("a value"),
@@ -105,9 +107,8 @@ impl Line<'_> {
     }
 }
 
-#[derive(Default)]
 struct Row {
-    op: &'static str,
+    op: ChangeKind,
     node: Option<String>,
     other: Option<String>,
     label: Option<String>,
@@ -146,16 +147,16 @@ impl Graph {
                 if self.nodes.insert(id.clone(), number).is_some() {
                     return Err(error!("the node {id} is there already"));
                 }
-                on_node("add_node", id, line.attributes(label)?.flatten())
+                on_node(ChangeKind::AddNode, id, line.attributes(label)?.flatten())
             }
             "cn" => {
                 let id = self.node(&mut line)?;
-                line.attributes(label)?.and_then(|label| on_node("set_label", id, label))
+                line.attributes(label)?.and_then(|label| on_node(ChangeKind::SetLabel, id, label))
             }
             "dn" => {
                 let id = self.node(&mut line)?;
                 self.nodes.remove(&id);
-                on_node("remove_node", id, None)
+                on_node(ChangeKind::RemoveNode, id, None)
             }
             "ae" => {
                 let (id, first, direction, second) =
@@ -166,7 +167,7 @@ impl Graph {
                 line.attributes(label)?;
                 let ends = if direction == Some('<') { [second, first] } else { [first, second] };
                 self.edges.insert(id, (ends.clone(), number));
-                on_edge("add_edge", ends)
+                on_edge(ChangeKind::AddEdge, ends)
             }
             "ce" | "de" => {
                 let id = line.word("an edge's id")?;
@@ -174,7 +175,7 @@ impl Graph {
                 if directive == "ce" {
                     line.attributes(label).map(|_| None)?
                 } else {
-                    self.edges.remove(&id).and_then(|_| on_edge("remove_edge", ends))
+                    self.edges.remove(&id).and_then(|_| on_edge(ChangeKind::RemoveEdge, ends))
                 }
             }
             "cg" => line.attributes(label).map(|_| None)?,
@@ -189,7 +190,7 @@ impl Graph {
             }
             "cl" => {
                 (self.nodes, self.edges) = Default::default();
-                Some(Row { op: "clear", step, ..Row::default() })
+                Some(Row { op: ChangeKind::Clear, node: None, other: None, label: None, step })
             }
             other => return Err(Error::unknown("directive", other, DIRECTIVES)),
         };
@@ -245,7 +246,7 @@ impl Reader {
     }
 
     fn next_rows(&mut self, run: &Run) -> Result<Vec<Row>> {
-        let (mut rows, label) = (Vec::new(), run.options.text("label").unwrap_or_default());
+        let (mut rows, label) = (Vec::new(), run.options.get(&LABEL_ATTRIBUTE));
         while rows.len() < BATCH_ROWS
             && let Some(line) = self.next_line()?
         {
@@ -253,7 +254,7 @@ impl Reader {
             if !Line(&line).is_over() {
                 rows.extend(
                     self.graph
-                        .read(Line(&line), self.number, label)
+                        .read(Line(&line), self.number, &label)
                         .at(format_args!("{}, line {}", self.location, self.number))?,
                 );
             }
@@ -265,7 +266,7 @@ impl Reader {
 
 pub(super) async fn read(run: Run) -> Result<()> {
     let storage = run.environment.storage.clone();
-    let location = storage.locate(run.options.text("location").unwrap_or_default())?;
+    let location = storage.locate(&run.options.get(&LOCATION))?;
     let (mut reader, mut sent) = (blocking(move || Reader::open(&storage, location)).await?, 0);
     loop {
         let for_reader = run.clone();
@@ -278,12 +279,12 @@ pub(super) async fn read(run: Run) -> Result<()> {
             |text: fn(&Row) -> Option<&str>| Arc::new(rows.iter().map(text).collect::<StringViewArray>()) as ArrayRef;
         let batch = run.batch(rows.len(), |column| {
             Ok(match column {
-                "seq" => Arc::new(Int64Array::from_iter_values(sent + 1..sent + 1 + rows.len() as i64)),
-                "op" => texts(|row| Some(row.op)),
-                "node" => texts(|row| row.node.as_deref()),
-                "other" => texts(|row| row.other.as_deref()),
-                "label" => texts(|row| row.label.as_deref()),
-                _ => Arc::new(Float64Array::from_iter_values(rows.iter().map(|row| row.step))),
+                ChangeColumn::Seq => Arc::new(Int64Array::from_iter_values(sent + 1..sent + 1 + rows.len() as i64)),
+                ChangeColumn::Op => texts(|row| Some(row.op.name())),
+                ChangeColumn::Node => texts(|row| row.node.as_deref()),
+                ChangeColumn::Other => texts(|row| row.other.as_deref()),
+                ChangeColumn::Label => texts(|row| row.label.as_deref()),
+                ChangeColumn::Step => Arc::new(Float64Array::from_iter_values(rows.iter().map(|row| row.step))),
             })
         })?;
         sent += rows.len() as i64;

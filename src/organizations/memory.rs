@@ -1,4 +1,4 @@
-//! The memory engine for snapshots. Edges stream through a shared union-find, so memory follows the nodes.
+//! The memory engine for snapshots. Edges stream through the kernel and are not kept.
 
 use std::sync::Arc;
 
@@ -7,20 +7,24 @@ use datafusion::arrow::datatypes::Int64Type;
 use datafusion::execution::SendableRecordBatchStream;
 use rayon::prelude::*;
 
-use super::kernel::{Overlap, first_new_id, hard_test, keep_ids};
+use super::kernel::{Overlap, first_new_id, hard_test, keep_ids, link, smallest_members};
+use super::signatures::{
+    ComponentColumn, DST, EDGES, FIRST_ID, LABEL, LONE_NODES, MEMBERS, MemberColumn, NODE, NODES, ORGANIZATION,
+    PREVIOUS, ProblemColumn, SRC,
+};
 use crate::error::{Error, Result, error};
 use crate::function::{Run, Table};
 use crate::graph::{Interner, Keys, NONE, Nodes, SharedUnionFind, take_indices};
 
-/// Beside the interner: the parent, the id, the root and the smallest member.
+/// A node's parent, id, root and smallest member. The interner counts its own.
 pub(super) const BYTES_PER_NODE: usize = 32;
 
 pub(super) fn two_labels(run: &Run, node: &str) -> Error {
-    error!("{}: the node {node} has two different labels", run.place("nodes")).with_help("keep one row for each node")
+    error!("{}: the node {node} has two different labels", run.place(&NODES)).with_help("keep one row for each node")
 }
 
 pub(super) fn two_memberships(run: &Run, node: &str) -> Error {
-    error!("{}: the node {node} has two different rows", run.place("members")).with_help("keep one row for each node")
+    error!("{}: the node {node} has two different rows", run.place(&MEMBERS)).with_help("keep one row for each node")
 }
 
 fn intern(interner: &Interner, chunks: &[ArrayRef]) -> Result<Vec<u32>> {
@@ -38,7 +42,7 @@ pub(super) struct Components {
 }
 
 impl Components {
-    /// With `labels`, only edges between interned nodes of one label count.
+    /// Feeds the edges to the kernel. `labels` is by index in `interner`, and `held_bytes` is what the caller holds.
     pub async fn of(
         run: &Run,
         interner: Interner,
@@ -51,50 +55,37 @@ impl Components {
         let join = move |run: &Run, batch: RecordBatch| {
             let (interner, sets) = &*for_batches;
             let (mut sources, mut targets) = (vec![0; batch.num_rows()], vec![0; batch.num_rows()]);
-            interner.intern(&batch["src"], &mut sources)?;
-            interner.intern(&batch["dst"], &mut targets)?;
+            interner.intern(&batch[SRC.name], &mut sources)?;
+            interner.intern(&batch[DST.name], &mut targets)?;
             run.reserve_total(held_bytes + interner.bytes() + interner.count() * BYTES_PER_NODE)?;
-            if let Some(labels) = &labels {
-                let label = |node: u32| labels.get(node as usize).filter(|&&label| label != NONE);
-                (sources, targets) = sources
-                    .into_iter()
-                    .zip(targets)
-                    .filter(|&(a, b)| label(a).is_some() && label(a) == label(b))
-                    .unzip();
-            }
-            sets.join_all(interner.count(), &sources, &targets);
+            link(sets, interner.count(), &sources, &targets, labels.as_deref().map(Vec::as_slice));
             Ok(())
         };
         run.for_each_batch(edges, join).await?;
-        let (interner, sets) = Arc::into_inner(shared).ok_or_else(crate::threads::lost_worker)?;
+        let (interner, sets) = Arc::into_inner(shared).ok_or_else(crate::runtime::threads::lost_worker)?;
         run.compute(move |_| {
             let count = interner.count();
-            let (ids, mut roots) = rayon::join(|| interner.finish(), || sets.into_roots(count));
+            let (ids, roots) = rayon::join(|| interner.finish(), || sets.into_roots(count));
             let ids = ids?;
-            let (keys, mut smallest) = (Keys::of(&ids), (0..count as u32).collect::<Vec<u32>>());
-            for (node, &root) in (0..).zip(&roots) {
-                if keys.is_less(node, smallest[root as usize]) {
-                    smallest[root as usize] = node;
-                }
-            }
-            roots.par_iter_mut().for_each(|root| *root = smallest[*root as usize]);
-            Ok(Self { ids, smallest: roots })
+            let keys = Keys::of(&ids);
+            let smallest = smallest_members(roots, |a, b| keys.is_less(a, b));
+            Ok(Self { ids, smallest })
         })
         .await
     }
 }
 
 pub(super) async fn components(run: Run) -> Result<()> {
-    let nodes = run.load("nodes").await?;
+    let nodes = run.load(&LONE_NODES).await?;
     let interner = run.compute(move |run| {
         let interner = Interner::new(&run.ids.inner());
-        intern(&interner, &nodes.chunks("node"))?;
+        intern(&interner, &nodes.chunks(NODE))?;
         run.reserve_total(interner.bytes() + interner.count() * BYTES_PER_NODE).map(|()| interner)
     });
-    let Components { ids, smallest } = Components::of(&run, interner.await?, run.read("edges").await?, None, 0).await?;
+    let Components { ids, smallest } = Components::of(&run, interner.await?, run.read(&EDGES).await?, None, 0).await?;
     run.send_rows(ids.len(), move |column, rows| match column {
-        "node" => Ok(ids.slice(rows.start, rows.len())),
-        _ => take_indices(&ids, smallest[rows].to_vec()),
+        ComponentColumn::Node => Ok(ids.slice(rows.start, rows.len())),
+        ComponentColumn::Component => take_indices(&ids, smallest[rows].to_vec()),
     })
     .await
 }
@@ -113,11 +104,13 @@ pub(super) async fn send_members(run: &Run, members: Vec<Membership>, ids: Array
     run.send_rows(members.len(), move |column, rows| {
         let members = members[rows].iter();
         match column {
-            "node" => take_indices(&ids, members.map(|member| member.node).collect()),
-            "label" => labels.take(members.map(|member| member.label).collect()),
-            "root" => take_indices(&ids, members.map(|member| member.root).collect()),
-            "size" => Ok(Arc::new(Int64Array::from_iter_values(members.map(|member| member.size.into())))),
-            _ => Ok(Arc::new(Int64Array::from_iter_values(members.map(|member| member.organization)))),
+            MemberColumn::Node => take_indices(&ids, members.map(|member| member.node).collect()),
+            MemberColumn::Label => labels.take(members.map(|member| member.label).collect()),
+            MemberColumn::Root => take_indices(&ids, members.map(|member| member.root).collect()),
+            MemberColumn::Size => Ok(Arc::new(Int64Array::from_iter_values(members.map(|member| member.size.into())))),
+            MemberColumn::Organization => {
+                Ok(Arc::new(Int64Array::from_iter_values(members.map(|member| member.organization))))
+            }
         }
     })
     .await
@@ -127,6 +120,7 @@ pub(super) async fn send_members(run: &Run, members: Vec<Membership>, ids: Array
 struct Labelled {
     labels: Nodes,
     label_of: Arc<Vec<u32>>,
+    /// A node that was given two labels.
     conflict: Option<u32>,
     /// The old id, the node and the old label.
     previous: Vec<(i64, u32, u32)>,
@@ -135,8 +129,8 @@ struct Labelled {
 impl Labelled {
     fn of(run: &Run, interner: &Interner, nodes: &Table, previous: &Table) -> Result<Self> {
         let (labels, [given, old_labels]) =
-            Nodes::number(&run.labels.inner(), [nodes.chunks("label"), previous.chunks("label")])?;
-        let indices = intern(interner, &nodes.chunks("node"))?;
+            Nodes::number(&run.labels.inner(), [nodes.chunks(LABEL), previous.chunks(LABEL)])?;
+        let indices = intern(interner, &nodes.chunks(NODE))?;
         let (mut label_of, mut conflict) = (vec![NONE; interner.count()], None);
         for (node, label) in indices.into_iter().zip(given).filter(|&(_, label)| label != NONE) {
             if ![NONE, label].contains(&std::mem::replace(&mut label_of[node as usize], label)) {
@@ -144,9 +138,9 @@ impl Labelled {
             }
         }
         let old = previous
-            .values::<Int64Type>("organization", 0)
+            .values::<Int64Type>(ORGANIZATION, 0)
             .into_iter()
-            .zip(intern(interner, &previous.chunks("node"))?)
+            .zip(intern(interner, &previous.chunks(NODE))?)
             .zip(old_labels);
         Ok(Self {
             labels,
@@ -158,7 +152,7 @@ impl Labelled {
 
     fn members(mut self, run: &Run, Components { ids, smallest }: &Components) -> Result<(Vec<Membership>, Nodes)> {
         if let Some(node) = self.conflict {
-            return Err(two_labels(run, &run.spell(ids, node)));
+            return Err(two_labels(run, &run.show_id(ids, node)));
         }
         let label_of = &*self.label_of;
         let labelled = || (0..label_of.len() as u32).into_par_iter().filter(|&node| label_of[node as usize] != NONE);
@@ -174,7 +168,7 @@ impl Labelled {
         shared.dedup();
         let overlap = |rows: &[(i64, u32, u32)]| Overlap { nodes: rows.len(), old: rows[0].0, new: rows[0].1.into() };
         let kept = keep_ids(shared.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)).map(overlap).collect());
-        let mut new_ids = first_new_id(run.options.integer("first_id"), largest_old, &kept, roots.len())?..;
+        let mut new_ids = first_new_id(run.options.get(&FIRST_ID), largest_old, &kept, roots.len())?..;
         let numbers: Vec<i64> =
             (0..roots.len() as i64).filter_map(|rank| kept.get(&rank).copied().or_else(|| new_ids.next())).collect();
 
@@ -195,7 +189,7 @@ impl Labelled {
 }
 
 pub(super) async fn organizations(run: Run) -> Result<()> {
-    let (nodes, previous) = (run.load("nodes").await?, run.load("previous").await?);
+    let (nodes, previous) = (run.load(&NODES).await?, run.load(&PREVIOUS).await?);
     let held_bytes = (nodes.rows() + previous.rows()) * 48;
     let label = move |run: &Run| {
         let interner = Interner::new(&run.ids.inner());
@@ -203,7 +197,7 @@ pub(super) async fn organizations(run: Run) -> Result<()> {
     };
     let (interner, labelled) = run.compute(label).await?;
     let components =
-        Components::of(&run, interner, run.read("edges").await?, Some(Arc::clone(&labelled.label_of)), held_bytes)
+        Components::of(&run, interner, run.read(&EDGES).await?, Some(Arc::clone(&labelled.label_of)), held_bytes)
             .await?;
     let ((members, labels), ids) =
         run.compute(move |run| Ok((labelled.members(run, &components)?, components.ids))).await?;
@@ -211,17 +205,17 @@ pub(super) async fn organizations(run: Run) -> Result<()> {
 }
 
 pub(super) async fn check(run: Run) -> Result<()> {
-    let (edges, table) = (run.load("edges").await?, run.load("members").await?);
+    let (edges, table) = (run.load(&EDGES).await?, run.load(&MEMBERS).await?);
     let test = move |run: &Run| {
         let (nodes, [sources, targets, indices]) =
-            Nodes::number(&run.ids.inner(), [edges.chunks("src"), edges.chunks("dst"), table.chunks("node")])?;
-        let (_, [labels]) = Nodes::number(&run.labels.inner(), [table.chunks("label")])?;
+            Nodes::number(&run.ids.inner(), [edges.chunks(SRC), edges.chunks(DST), table.chunks(NODE)])?;
+        let (_, [labels]) = Nodes::number(&run.labels.inner(), [table.chunks(LABEL)])?;
         let mut members = vec![None; nodes.count()];
         for (node, member) in
-            indices.into_iter().zip(table.values::<Int64Type>("organization", 0).into_iter().zip(labels))
+            indices.into_iter().zip(table.values::<Int64Type>(ORGANIZATION, 0).into_iter().zip(labels))
         {
             if members[node as usize].replace(member).is_some_and(|earlier| earlier != member) {
-                return Err(two_memberships(run, &run.spell(&nodes.ids, node)));
+                return Err(two_memberships(run, &run.show_id(&nodes.ids, node)));
             }
         }
         Ok((
@@ -233,9 +227,13 @@ pub(super) async fn check(run: Run) -> Result<()> {
     run.send_rows(problems.len(), move |column, rows| {
         let problems = problems[rows].iter();
         match column {
-            "problem" => Ok(Arc::new(StringViewArray::from_iter_values(problems.map(|problem| problem.0.name())))),
-            "organization" => Ok(Arc::new(Int64Array::from_iter_values(problems.map(|problem| problem.1)))),
-            _ => nodes.take(problems.map(|problem| problem.2).collect()),
+            ProblemColumn::Problem => {
+                Ok(Arc::new(StringViewArray::from_iter_values(problems.map(|problem| problem.0.name()))))
+            }
+            ProblemColumn::Organization => {
+                Ok(Arc::new(Int64Array::from_iter_values(problems.map(|problem| problem.1))))
+            }
+            ProblemColumn::Node => nodes.take(problems.map(|problem| problem.2).collect()),
         }
     })
     .await

@@ -1,7 +1,7 @@
 //! The timeline: a lane for each organization, with a curve wherever one merges into another or splits from it.
 
 use crate::error::Result;
-use crate::function::Scene;
+use crate::function::Canvas;
 use crate::iterate::sql;
 use crate::picture::{Svg, cut_note, shortened, text_width};
 
@@ -57,25 +57,25 @@ fn draw(events: &[[String; 6]]) -> String {
     svg.finish([-left - 10.0, 0.0], [left + WIDTH + 20.0, bottom + 26.0])
 }
 
-pub(super) async fn timeline(scene: &mut Scene) -> Result<()> {
-    scene.workspace.bind("lanes", MAX_LANES);
-    scene.workspace.bind("events", MAX_EVENTS);
-    let events = scene.rows(sql!("organizations/timeline")).await?;
-    let cut = cut_note(events.len(), scene.count("SELECT * FROM result").await?, "events");
+pub(super) async fn timeline(canvas: &mut Canvas) -> Result<()> {
+    canvas.workspace.bind("lanes", MAX_LANES);
+    canvas.workspace.bind("events", MAX_EVENTS);
+    let events = canvas.rows(sql!("organizations/timeline")).await?;
+    let cut = cut_note(events.len(), canvas.count("SELECT * FROM result").await?, "events");
     let key = "One line for each organization. Green curves are merges, and orange ones splits. Numbers are sizes.";
-    scene.add("Merges and splits", format!("{key}{cut}"), draw(&events));
+    canvas.add("Merges and splits", format!("{key}{cut}"), draw(&events));
     Ok(())
 }
 
-pub(super) async fn components(scene: &mut Scene) -> Result<()> {
-    scene.add_bars("Nodes in each component", "components", "SELECT component, count(*) FROM result GROUP BY 1").await
+pub(super) async fn components(canvas: &mut Canvas) -> Result<()> {
+    canvas.add_bars("Nodes in each component", "components", "SELECT component, count(*) FROM result GROUP BY 1").await
 }
 
-pub(super) async fn members(scene: &mut Scene) -> Result<()> {
+pub(super) async fn members(canvas: &mut Canvas) -> Result<()> {
     let sizes = "SELECT concat(label, ' #', organization), size FROM result WHERE node = root";
-    scene.add_bars("Members of each organization", "organizations", sizes).await
+    canvas.add_bars("Members of each organization", "organizations", sizes).await
 }
 
-pub(super) async fn problems(scene: &mut Scene) -> Result<()> {
-    scene.add_bars("Problems", "kinds of problem", "SELECT problem, count(*) FROM result GROUP BY problem").await
+pub(super) async fn problems(canvas: &mut Canvas) -> Result<()> {
+    canvas.add_bars("Problems", "kinds of problem", "SELECT problem, count(*) FROM result GROUP BY problem").await
 }

@@ -8,16 +8,17 @@ use datafusion::arrow::datatypes::Int64Type;
 
 use super::kernel::{Overlap, first_new_id, keep_ids};
 use super::memory::{BYTES_PER_NODE, Components, two_labels, two_memberships};
+use super::signatures::{EDGES, FIRST_ID, LONE_NODES, MEMBERS, NODES, PREVIOUS};
 use crate::error::{Error, Result};
 use crate::function::Run;
 use crate::graph::{Interner, take_indices};
-use crate::iterate::Step::{Define, Repeat};
+use crate::iterate::Operation::{Define, Repeat};
 use crate::iterate::{BREAK_PAIRS, FIND_ROOTS, Rounds, Until, Workspace, sql};
-use crate::settings::Engine;
+use crate::runtime::Engine;
 
 const CONTRACTION: Rounds = Rounds {
     purpose: "contracting",
-    steps: &[
+    operations: &[
         BREAK_PAIRS,
         Repeat(&FIND_ROOTS),
         Define("roots", sql!("organizations/move_roots")),
@@ -55,18 +56,18 @@ async fn find_components(run: &Run, workspace: &mut Workspace) -> Result<()> {
 }
 
 pub(super) async fn components(run: Run) -> Result<()> {
-    let workspace = &mut run.workspace(&["edges", "nodes"]).await?;
+    let workspace = &mut run.workspace(&[&EDGES, &LONE_NODES]).await?;
     find_components(&run, workspace).await?;
     run.send_query(workspace, "SELECT * FROM components").await
 }
 
 async fn refuse_repeated_nodes(run: &Run, workspace: &Workspace, fault: fn(&Run, &str) -> Error) -> Result<()> {
     let repeated = workspace.collect(sql!("organizations/repeated_node")).await?;
-    if repeated.num_rows() > 0 { Err(fault(run, &run.spell(&repeated["node"], 0))) } else { Ok(()) }
+    if repeated.num_rows() > 0 { Err(fault(run, &run.show_id(&repeated["node"], 0))) } else { Ok(()) }
 }
 
 pub(super) async fn organizations(run: Run) -> Result<()> {
-    let workspace = &mut run.workspace(&["edges", "nodes", "previous"]).await?;
+    let workspace = &mut run.workspace(&[&EDGES, &NODES, &PREVIOUS]).await?;
     workspace.define("nodes", sql!("organizations/labelled")).await?;
     refuse_repeated_nodes(&run, workspace, two_labels).await?;
     workspace.define("edges", sql!("organizations/same_label_edges")).await?;
@@ -83,7 +84,7 @@ pub(super) async fn organizations(run: Run) -> Result<()> {
         .iter()
         .next()
         .flatten();
-    workspace.bind("first_id", first_new_id(run.options.integer("first_id"), largest_old, &kept, organizations)?);
+    workspace.bind("first_id", first_new_id(run.options.get(&FIRST_ID), largest_old, &kept, organizations)?);
     let (ranks, ids): (Vec<i64>, Vec<i64>) = kept.into_iter().unzip();
     let column = |values: Vec<i64>| Arc::new(Int64Array::from(values)) as ArrayRef;
     run.release();
@@ -95,7 +96,7 @@ pub(super) async fn organizations(run: Run) -> Result<()> {
 }
 
 pub(super) async fn check(run: Run) -> Result<()> {
-    let workspace = &mut run.workspace(&["edges", "members"]).await?;
+    let workspace = &mut run.workspace(&[&EDGES, &MEMBERS]).await?;
     workspace.define("nodes", "SELECT DISTINCT * FROM members").await?;
     refuse_repeated_nodes(&run, workspace, two_memberships).await?;
     workspace.define("pairs", sql!("organizations/member_edges")).await?;

@@ -10,10 +10,12 @@ use datafusion::arrow::datatypes::DataType;
 use datafusion::parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
 use serde::{Deserialize, Serialize};
 
-use crate::error::{Error, Result, error};
-use crate::function::{IdType, Options, Run, Table};
-use crate::settings::Environment;
-use crate::storage::{Format, Location, Storage, Target, encode, sha256};
+use super::signatures::STATE;
+use crate::error::{Error, ErrorKind, Result, error};
+use crate::formats::{PARQUET, Target};
+use crate::function::{Environment, Options, Run, Table};
+use crate::graph::IdType;
+use crate::storage::{Location, Storage, sha256};
 
 const VERSION: u32 = 1;
 const TABLES: [&str; 3] = ["nodes", "edges", "events"];
@@ -75,10 +77,13 @@ fn parse_name(name: &str) -> Option<(&str, usize)> {
 fn damaged(file: &Location, how: &str) -> Error {
     error!("the state is damaged: {file} {how}")
         .with_help("it was left untouched; restore it from a backup, or replay the whole log into a new folder")
+        .of_kind(ErrorKind::Data)
 }
 
-fn overtaken(folder: &Location) -> Error {
-    error!("another run committed to the state at {folder} first, so this one changed nothing").with_help("run again")
+fn lost_race(folder: &Location) -> Error {
+    error!("another run committed to the state at {folder} first, so this one changed nothing")
+        .with_help("run again")
+        .of_kind(ErrorKind::Conflict)
 }
 
 /// A table's file shows that the commit before its own was made, even if that has since been lost.
@@ -110,7 +115,7 @@ fn read_commit(storage: &Storage, folder: &Location, number: usize) -> Result<Co
 }
 
 pub(super) fn stored_types(options: &Options, environment: &Environment) -> Result<[Option<DataType>; 2]> {
-    let Some(folder) = options.text("state").map(|text| environment.storage.locate(text)).transpose()? else {
+    let Some(folder) = options.get(&STATE).map(|text| environment.storage.locate(&text)).transpose()? else {
         return Ok([None, None]);
     };
     match last_commit_number(&environment.storage, &folder)? {
@@ -160,7 +165,7 @@ impl State {
         match storage.read(&file)? {
             Some(bytes) if sha256(&bytes) == part.sha256 => Ok(bytes),
             Some(_) => Err(damaged(&file, "does not match its checksum")),
-            None if last_commit_number(storage, &self.folder)? > self.commits.len() => Err(overtaken(&self.folder)),
+            None if last_commit_number(storage, &self.folder)? > self.commits.len() => Err(lost_race(&self.folder)),
             None => Err(damaged(&file, "is missing")),
         }
     }
@@ -200,13 +205,11 @@ impl State {
     fn write(&self, kind: &str, table: &Table, written: &mut Vec<Location>) -> Result<Part> {
         let file = format!("{kind}-{:08}-{:016x}.parquet", self.commits.len() + 1, fastrand::u64(..));
         written.push(self.folder.join(&file));
-        let target = Target {
-            stamp: Some(format!("organization-state {VERSION}")),
-            ..Target::with_format(self.folder.join(&file), Format::Parquet)
-        };
+        let target = Target::with_format(self.folder.join(&file), PARQUET)
+            .stamped(Some(format!("organization-state {VERSION}")));
         let batches = table.0.iter().map(|batch| self.convert(batch, IdType::to_outer)).collect::<Result<Vec<_>>>()?;
         let (storage, mut bytes) = (&self.run.environment.storage, Vec::new());
-        encode(storage, &target, &batches[0].schema(), &mut batches.iter().cloned().map(Ok), &mut bytes)?;
+        target.encode(&batches[0].schema(), &mut batches.iter().cloned().map(Ok), &mut bytes, &storage.monitor)?;
         storage.put(&target.location, &bytes)?;
         Ok(Part { file, sha256: sha256(&bytes) })
     }
@@ -236,14 +239,14 @@ impl State {
         };
         // A run that commits first clears away the files that this one is still writing.
         let commit = parts.map_err(|fault| match last_commit_number(storage, &self.folder) {
-            Ok(last) if last >= number => give_up(overtaken(&self.folder)),
+            Ok(last) if last >= number => give_up(lost_race(&self.folder)),
             _ => give_up(fault),
         })?;
         let content = serde_json::to_value(&commit)?;
         let envelope = Envelope { version: VERSION, sha256: sha256(content.to_string().as_bytes()), commit: content };
         self.run.cancel().check()?;
         if !storage.put_new(&commit_file(&self.folder, number), &serde_json::to_vec_pretty(&envelope)?)? {
-            return Err(give_up(overtaken(&self.folder)));
+            return Err(give_up(lost_race(&self.folder)));
         }
         self.commits.push(commit);
         // What is left over now is cleared by the next commit.

@@ -5,7 +5,7 @@ use std::hash::Hash;
 
 use foldhash::HashMap;
 
-use super::kernel::{Change, Event, Forest, Misfit, Problem, hard_test};
+use super::kernel::{Change, Event, Forest, InvalidChange, Problem, hard_test};
 use crate::error::{Error, Result};
 
 /// Hears of each event, in order, once its whole change is applied. Closures are listeners.
@@ -85,8 +85,8 @@ impl<N: Clone + Ord + Hash + Debug, L: Clone + Eq + Hash> Tracker<N, L> {
         self.listeners.push(Box::new(listener));
     }
 
-    fn index(&self, node: N) -> Result<u32, Misfit<N>> {
-        self.indices.get(&node).copied().ok_or(Misfit::NoNode(node))
+    fn index(&self, node: N) -> Result<u32, InvalidChange<N>> {
+        self.indices.get(&node).copied().ok_or(InvalidChange::NoNode(node))
     }
 
     fn label_index(&mut self, label: Option<L>) -> Option<u32> {
@@ -98,9 +98,11 @@ impl<N: Clone + Ord + Hash + Debug, L: Clone + Eq + Hash> Tracker<N, L> {
     }
 
     /// Keeps the indices of nodes in step with the change.
-    fn translate(&mut self, change: Change<N, L>) -> Result<Change<u32, u32>, Misfit<N>> {
+    fn translate(&mut self, change: Change<N, L>) -> Result<Change<u32, u32>, InvalidChange<N>> {
         Ok(match change {
-            Change::AddNode(node, _) if self.indices.contains_key(&node) => return Err(Misfit::NodeExists(node)),
+            Change::AddNode(node, _) if self.indices.contains_key(&node) => {
+                return Err(InvalidChange::NodeExists(node));
+            }
             Change::AddNode(node, label) => {
                 let index = self.free_indices.pop().unwrap_or(self.nodes.len() as u32);
                 match self.nodes.get_mut(index as usize) {
@@ -111,7 +113,7 @@ impl<N: Clone + Ord + Hash + Debug, L: Clone + Eq + Hash> Tracker<N, L> {
                 Change::AddNode(index, self.label_index(label))
             }
             Change::RemoveNode(node) => {
-                let index = self.indices.remove(&node).ok_or(Misfit::NoNode(node))?;
+                let index = self.indices.remove(&node).ok_or(InvalidChange::NoNode(node))?;
                 self.free_indices.push(index);
                 Change::RemoveNode(index)
             }
@@ -129,10 +131,10 @@ impl<N: Clone + Ord + Hash + Debug, L: Clone + Eq + Hash> Tracker<N, L> {
     /// error, and changes nothing.
     pub fn apply(&mut self, change: Change<N, L>) -> Result<Vec<Event<L>>> {
         let change =
-            self.translate(change).map_err(|misfit| Error::new(misfit.describe(|node| format!("{node:?}"))))?;
+            self.translate(change).map_err(|invalid| Error::new(invalid.describe(|node| format!("{node:?}"))))?;
         let node = |index: u32| &self.nodes[index as usize];
         let applied = self.forest.apply(change, &|a, b| node(a).cmp(node(b)));
-        applied.map_err(|misfit| Error::new(misfit.describe(|index| format!("{:?}", node(index)))))?;
+        applied.map_err(|invalid| Error::new(invalid.describe(|index| format!("{:?}", node(index)))))?;
         let labelled = |&Event { kind, organization, other, label, size }: &Event<u32>| Event {
             kind,
             organization,

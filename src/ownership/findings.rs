@@ -7,6 +7,7 @@ use rayon::prelude::*;
 
 use super::holdings::{number, percent};
 use super::kernel::{Holdings, Register};
+use super::signatures::{COMPANY, FindingColumn, HOLDINGS, OWNER};
 use crate::error::Result;
 use crate::function::Run;
 use crate::graph::Condensation;
@@ -48,19 +49,23 @@ fn findings(holdings: &Holdings, name: impl Fn(u32) -> String) -> Vec<Finding> {
 }
 
 pub(super) async fn audit(run: Run) -> Result<()> {
-    let table = run.load("holdings").await?;
+    let table = run.load(&HOLDINGS).await?;
     let (found, nodes) = run
         .compute(|run| {
-            let (nodes, holdings) = number(run, table, ["owner", "owned"])?;
-            Ok((findings(&holdings, |node| run.spell(&nodes.ids, node)), nodes))
+            let (nodes, holdings) = number(run, table, [OWNER.name, COMPANY.name])?;
+            Ok((findings(&holdings, |node| run.show_id(&nodes.ids, node)), nodes))
         })
         .await?;
     run.send_rows(found.len(), move |column, rows| {
         let found = found[rows].iter();
         match column {
-            "finding" => Ok(Arc::new(StringViewArray::from_iter_values(found.map(|finding| finding.kind)))),
-            "node" => nodes.take(found.map(|finding| finding.node).collect()),
-            _ => Ok(Arc::new(StringViewArray::from_iter_values(found.map(|finding| &finding.detail)))),
+            FindingColumn::Finding => {
+                Ok(Arc::new(StringViewArray::from_iter_values(found.map(|finding| finding.kind))))
+            }
+            FindingColumn::Node => nodes.take(found.map(|finding| finding.node).collect()),
+            FindingColumn::Detail => {
+                Ok(Arc::new(StringViewArray::from_iter_values(found.map(|finding| &finding.detail))))
+            }
         }
     })
     .await

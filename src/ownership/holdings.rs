@@ -1,39 +1,42 @@
-//! Reading holdings, and what both engines say about them.
+//! What both engines share: the meaning of the options, numbering the holdings, and messages.
 
-use datafusion::arrow::array::{Array, ArrayRef, Float64Array};
 use datafusion::arrow::datatypes::Float64Type;
 
 use super::kernel::{BUDGET_STEPS, Fault, GroupFault, Holdings, Method, TOLERANCE};
+use super::signatures::{HOLDINGS, INCLUSIVE, MAX_DEPTH, METHOD, MIN_SHARE, SHARE, StakeMethod, THRESHOLD};
 use crate::error::{Error, Result, error};
-use crate::function::{BadValue, Options, Run, Table, parse_numbers};
+use crate::function::{Call, Options, Run, Table};
 use crate::graph::Nodes;
 
-/// Shares as fractions.
-pub(super) fn shares(array: &ArrayRef, options: &Options) -> Result<Float64Array, BadValue> {
-    let whole = if options.is("unit", "percent") { 100.0 } else { 1.0 };
-    // No share reaches a thousand, so a comma can only be a decimal mark.
-    let number = |text: &str| text.trim_end().replace(',', ".").parse::<f64>().ok();
-    let parse =
-        |text: &str| text.strip_suffix('%').map_or_else(|| number(text), |text| Some(number(text)? / (100.0 / whole)));
-    let band_help = "for a band such as 25-50%, run once on the lower and once on the upper bounds";
-    let shares: Float64Array =
-        parse_numbers(array, parse).map_err(|bad| bad.or_help(band_help))?.unary(|share| share / whole);
-    let is_bad = |(row, share): &(usize, &f64)| !(0.0..=1.0 + TOLERANCE).contains(*share) && shares.is_valid(*row);
-    match shares.values().iter().enumerate().find(is_bad) {
-        None => Ok(shares),
-        Some((row, _)) if whole > 1.0 => {
-            Err(BadValue::new(row, "a share is a percentage from 0 to 100").with_help("correct the row"))
-        }
-        Some((row, share)) => Err(BadValue::new(row, "a share is a fraction from 0 to 1").with_help(match share {
-            1.0..=100.0 => "if this column holds percentages, add unit => 'percent'",
-            _ => "correct the row",
-        })),
+/// Whose stakes are wanted.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Holders {
+    Any,
+    /// Those held by no one else.
+    Ultimate,
+}
+
+/// How a total of direct stakes takes over a company.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Takeover {
+    /// Each owner on its own, above one half.
+    Control,
+    /// All listed owners together, at the threshold.
+    Blocking,
+}
+
+impl Takeover {
+    /// The total that must be passed.
+    pub fn bar(self, call: &Call) -> f64 {
+        let threshold = call.options.get(&THRESHOLD);
+        let is_inclusive = self == Self::Blocking && call.options.get(&INCLUSIVE);
+        if is_inclusive { (threshold - TOLERANCE).max(0.0) } else { threshold + TOLERANCE }
     }
 }
 
-/// A missing share becomes NaN.
+/// Gives the nodes dense indices. A missing share becomes NaN.
 pub(super) fn number(run: &Run, table: Table, [owner, owned]: [&str; 2]) -> Result<(Nodes, Holdings)> {
-    let (shares, ends) = (table.values::<Float64Type>("share", f64::NAN), [table.chunks(owner), table.chunks(owned)]);
+    let (shares, ends) = (table.values::<Float64Type>(SHARE, f64::NAN), [table.chunks(owner), table.chunks(owned)]);
     drop(table);
     let (nodes, [owners, owned]) = Nodes::number(&run.ids.inner(), ends)?;
     let holdings = Holdings { nodes: nodes.count(), owners, owned, shares };
@@ -49,31 +52,31 @@ pub(super) fn warn_of_excess(run: &Run, companies: usize, first: &str, total: f6
     let who = if companies == 1 { "1 company is".to_string() } else { format!("{companies} companies are") };
     run.warn(format!(
         "{}: {who} held more than 100% in total, such as {first} ({}); ownership_audit lists them",
-        run.place("holdings"),
+        run.place(&HOLDINGS),
         percent(total)
     ))
 }
 
-/// The method, or None for 'shelob', which sums no groups.
+/// What to sum inside cycles, or None for 'shelob', which passes messages instead.
 pub(super) fn method(options: &Options) -> Option<Method> {
-    match options.text("method") {
-        Some("shelob") => None,
-        Some("integrated") => Some(Method::Integrated),
-        _ => Some(options.count("max_depth").map_or(Method::Paths, Method::PathsUpTo)),
+    match options.get(&METHOD) {
+        StakeMethod::Shelob => None,
+        StakeMethod::Integrated => Some(Method::Integrated),
+        StakeMethod::Paths => Some(options.get(&MAX_DEPTH).map_or(Method::Paths, Method::PathsUpTo)),
     }
 }
 
 /// The totals that `min_share` keeps are those at or above this.
 pub(super) fn lowest_share(options: &Options) -> f64 {
-    options.number("min_share").unwrap_or(0.0) - TOLERANCE
+    options.get(&MIN_SHARE).unwrap_or(0.0) - TOLERANCE
 }
 
 pub(super) fn explain(run: &Run, nodes: &Nodes, GroupFault { mut members, fault }: GroupFault) -> Error {
     const NAMED: usize = 5;
     members.sort_unstable();
-    let mut names: Vec<String> = members.iter().take(NAMED).map(|&member| run.spell(&nodes.ids, member)).collect();
+    let mut names: Vec<String> = members.iter().take(NAMED).map(|&member| run.show_id(&nodes.ids, member)).collect();
     names.extend((members.len() > NAMED).then(|| format!("and {} more", members.len() - NAMED)));
-    let group = format!("{}: the group of {}", run.place("holdings"), names.join(", "));
+    let group = format!("{}: the group of {}", run.place(&HOLDINGS), names.join(", "));
     match fault {
         Fault::TooManyPaths => {
             error!("{group} holds itself in too many ways to sum every path within {BUDGET_STEPS} steps")

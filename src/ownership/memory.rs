@@ -8,33 +8,35 @@ use datafusion::arrow::array::{ArrayRef, AsArray, Float64Array, Int64Array, List
 use datafusion::arrow::buffer::OffsetBuffer;
 use datafusion::arrow::datatypes::Field;
 
-use super::holdings::{explain, lowest_share, method, number, warn_of_excess};
-use super::kernel::{Register, Scope, Stake, Structure, Sweep, Tally, largest_paths, pass_messages};
-use super::{Holders, Takeover};
+use super::holdings::{Holders, Takeover, explain, lowest_share, method, number, warn_of_excess};
+use super::kernel::{Path, Register, Scope, Stake, Structure, Sweep, Tally, largest_paths, pass_messages};
+use super::signatures::{
+    BlockedColumn, COMPANY, ControlColumn, HOLDINGS, LISTED, MAX_PATHS, OWNED, OWNER, OWNERS, PathColumn, SOURCE,
+    StakeColumn, TARGET,
+};
 use crate::error::{Error, Result};
-use crate::function::{BATCH_ROWS, Run};
+use crate::function::{BATCH_ROWS, Input, Opt, Run};
 use crate::graph::{NONE, Nodes, take_indices};
 
 async fn load(run: &Run) -> Result<(Nodes, Register)> {
-    let table = run.load("holdings").await?;
+    let table = run.load(&HOLDINGS).await?;
     run.compute(|run| {
-        let (nodes, holdings) = number(run, table, ["owner", "owned"])?;
+        let (nodes, holdings) = number(run, table, [OWNER.name, COMPANY.name])?;
         let (register, excess) = rayon::join(|| Register::of(&holdings), || holdings.held_over_100());
         if let Some(&(first, total)) = excess.first() {
-            warn_of_excess(run, excess.len(), &run.spell(&nodes.ids, first), total)?;
+            warn_of_excess(run, excess.len(), &run.show_id(&nodes.ids, first), total)?;
         }
         Ok((nodes, register))
     })
     .await
 }
 
-async fn load_mask(run: &Run, nodes: &Nodes, input: &str) -> Result<Option<Vec<bool>>> {
+async fn load_mask(run: &Run, nodes: &Nodes, input: &Input) -> Result<Option<Vec<bool>>> {
     let (table, nodes) = (run.load(input).await?, nodes.clone());
     let is_given = run.has_input(input);
-    run.compute(move |_| is_given.then(|| nodes.mask(table.chunks("node"))).transpose()).await
+    run.compute(move |_| is_given.then(|| nodes.mask(table.chunks(Input::NODE))).transpose()).await
 }
 
-#[derive(Default)]
 struct Rows {
     owners: Vec<u32>,
     owned: Vec<u32>,
@@ -63,23 +65,32 @@ impl Rows {
         self.depths.push(stake.depth.into());
     }
 
-    fn into_batch(mut self, run: &Run, ids: &ArrayRef) -> Result<RecordBatch> {
+    fn into_stakes(mut self, run: &Run, ids: &ArrayRef) -> Result<RecordBatch> {
         run.batch(self.shares.len(), |column| match column {
-            "owner" => take_indices(ids, take(&mut self.owners)),
-            "owned" | "node" => take_indices(ids, take(&mut self.owned)),
-            "share" => Ok(Arc::new(Float64Array::from(take(&mut self.shares)))),
-            "direct" => Ok(Arc::new(Float64Array::from(take(&mut self.direct)))),
-            _ => Ok(Arc::new(Int64Array::from(take(&mut self.depths)))),
+            StakeColumn::Owner => take_indices(ids, take(&mut self.owners)),
+            StakeColumn::Owned => take_indices(ids, take(&mut self.owned)),
+            StakeColumn::Share => Ok(Arc::new(Float64Array::from(take(&mut self.shares)))),
+            StakeColumn::Direct => Ok(Arc::new(Float64Array::from(take(&mut self.direct)))),
+            StakeColumn::Depth => Ok(Arc::new(Int64Array::from(take(&mut self.depths)))),
+        })
+    }
+
+    fn into_control(mut self, run: &Run, ids: &ArrayRef) -> Result<RecordBatch> {
+        run.batch(self.shares.len(), |column| match column {
+            ControlColumn::Owner => take_indices(ids, take(&mut self.owners)),
+            ControlColumn::Owned => take_indices(ids, take(&mut self.owned)),
+            ControlColumn::Share => Ok(Arc::new(Float64Array::from(take(&mut self.shares)))),
         })
     }
 }
 
-/// Streams the rows of each start, with starts shared out among workers that each need `bytes_per_node`.
+/// Streams the rows found from each start node. The starts are shared out among workers that each need `bytes_per_node`.
 async fn send_for_each<W>(
     run: &Run,
     ids: ArrayRef,
     starts: Vec<u32>,
     bytes_per_node: usize,
+    into_batch: fn(Rows, &Run, &ArrayRef) -> Result<RecordBatch>,
     new_worker: impl Fn() -> W,
 ) -> Result<()>
 where
@@ -102,7 +113,7 @@ where
                 let Some(start) = turn.next() else { break };
                 worker(run, starts[start], &mut rows)?;
             }
-            (!rows.shares.is_empty()).then(|| rows.into_batch(run, ids)).transpose()
+            (!rows.shares.is_empty()).then(|| into_batch(rows, run, ids)).transpose()
         }
     });
     run.send_from(workers.collect::<Vec<_>>()).await
@@ -111,7 +122,7 @@ where
 pub(super) async fn stakes(run: Run, holders: Holders) -> Result<()> {
     let (nodes, register) = load(&run).await?;
     let mut scope =
-        Scope { owners: load_mask(&run, &nodes, "owners").await?, owned: load_mask(&run, &nodes, "owned").await? };
+        Scope { owners: load_mask(&run, &nodes, &OWNERS).await?, owned: load_mask(&run, &nodes, &OWNED).await? };
     if holders == Holders::Ultimate {
         scope.keep_ultimate_owners(&register);
     }
@@ -137,7 +148,7 @@ pub(super) async fn stakes(run: Run, holders: Holders) -> Result<()> {
             Ok((Arc::new(structure), ids, starts, Arc::new(ends)))
         })
         .await?;
-    send_for_each(&run, ids, starts, Sweep::BYTES_PER_NODE, || {
+    send_for_each(&run, ids, starts, Sweep::BYTES_PER_NODE, Rows::into_stakes, || {
         let (structure, ends, nodes, mut sweep) =
             (Arc::clone(&structure), Arc::clone(&ends), nodes.clone(), Sweep::default());
         move |run: &Run, start, rows: &mut Rows| {
@@ -162,7 +173,7 @@ async fn shelob(run: Run, nodes: Nodes, register: Register, scope: Scope) -> Res
         .await?;
     let lowest = lowest_share(&run.options);
     let starts = (0..nodes.count() as u32).filter(|&owner| Scope::holds(&shared.1.owners, owner)).collect();
-    send_for_each(&run, nodes.ids, starts, 0, || {
+    send_for_each(&run, nodes.ids, starts, 0, Rows::into_stakes, || {
         let shared = Arc::clone(&shared);
         move |_: &Run, owner, rows: &mut Rows| {
             let (totals, scope) = &*shared;
@@ -180,7 +191,7 @@ pub(super) async fn control(run: Run) -> Result<()> {
     let (nodes, register) = load(&run).await?;
     let (links, bar) = (Arc::new(register.links), Takeover::Control.bar(&run));
     let starts = (0..nodes.count() as u32).filter(|&owner| links[owner].iter().any(|link| link.share > bar)).collect();
-    send_for_each(&run, nodes.ids, starts, Tally::BYTES_PER_NODE, || {
+    send_for_each(&run, nodes.ids, starts, Tally::BYTES_PER_NODE, Rows::into_control, || {
         let (links, mut tally) = (Arc::clone(&links), Tally::default());
         move |_: &Run, owner, rows: &mut Rows| {
             tally.run(&links, &[owner], bar, |owned, share| {
@@ -194,49 +205,55 @@ pub(super) async fn control(run: Run) -> Result<()> {
 
 pub(super) async fn blocked(run: Run) -> Result<()> {
     let (nodes, register) = load(&run).await?;
-    let listed = load_mask(&run, &nodes, "listed").await?;
+    let listed = load_mask(&run, &nodes, &LISTED).await?;
     run.reserve(nodes.count() * Tally::BYTES_PER_NODE)?;
     let batch = run.compute(move |run| {
         let listed: Vec<u32> = (0..nodes.count() as u32).filter(|&node| Scope::holds(&listed, node)).collect();
-        let mut rows = Rows::default();
-        let report = |node, share| rows.push(node, node, Stake { share, ..Stake::default() });
-        Tally::default().run(&register.links, &listed, Takeover::Blocking.bar(run), report);
-        rows.into_batch(run, &nodes.ids)
+        let (mut blocked, mut shares) = (Vec::new(), Vec::new());
+        Tally::default().run(&register.links, &listed, Takeover::Blocking.bar(run), |node, share| {
+            blocked.push(node);
+            shares.push(share);
+        });
+        run.batch(shares.len(), |column| match column {
+            BlockedColumn::Node => nodes.take(take(&mut blocked)),
+            BlockedColumn::Share => Ok(Arc::new(Float64Array::from(take(&mut shares)))),
+        })
     });
     run.send(batch.await?).await
 }
 
 pub(super) async fn chains(run: Run) -> Result<()> {
     let (nodes, register) = load(&run).await?;
-    let find = |option: &str| -> Result<u32> {
-        let id = run.options.text(option).unwrap_or_default();
-        let node = nodes.find(vec![run.ids.parse(id)])?[0];
+    let find = |option: &Opt<String>| -> Result<u32> {
+        let (name, id) = (option.spec.name, run.options.get(option));
+        let node = nodes.find(vec![run.ids.parse(&id)])?[0];
         if node == NONE {
-            run.warn(format!("ownership_paths: the {option} {id} is not in {}", run.place("holdings")))?;
+            run.warn(format!("ownership_paths: the {name} {id} is not in {}", run.place(&HOLDINGS)))?;
         }
         Ok(node)
     };
-    let (source, target) = (find("source")?, find("target")?);
+    let (source, target) = (find(&SOURCE)?, find(&TARGET)?);
     if source == NONE || target == NONE || source == target {
         return Ok(());
     }
     let search = move |run: &Run| {
         let grow = |bytes| run.cancel().check().and_then(|()| run.reserve(bytes));
-        largest_paths(&register.links, source, target, run.options.count("max_paths").unwrap_or(1), grow)
+        largest_paths(&register.links, source, target, run.options.get(&MAX_PATHS), grow)
     };
     let paths = run.compute(search).await?;
-    run.send_rows(paths.len(), move |column, rows| {
-        let paths = &paths[rows];
-        if column == "share" {
-            return Ok(Arc::new(paths.iter().map(|path| path.share).collect::<Float64Array>()));
-        }
-        let members: Vec<u32> = paths.iter().flat_map(|path| path.nodes.iter().copied()).collect();
-        if members.len() > i32::MAX as usize {
-            return Err(Error::new("the paths are too long to return").with_help("lower max_paths"));
-        }
-        let item = Arc::new(Field::new_list_field(nodes.ids.data_type().clone(), true));
-        let offsets = OffsetBuffer::from_lengths(paths.iter().map(|path| path.nodes.len()));
-        Ok(Arc::new(ListArray::try_new(item, offsets, nodes.take(members)?, None)?))
+    run.send_rows(paths.len(), move |column, rows| match column {
+        PathColumn::Path => id_lists(&nodes, &paths[rows]),
+        PathColumn::Share => Ok(Arc::new(paths[rows].iter().map(|path| path.share).collect::<Float64Array>())),
     })
     .await
+}
+
+fn id_lists(nodes: &Nodes, paths: &[Path]) -> Result<ArrayRef> {
+    let members: Vec<u32> = paths.iter().flat_map(|path| path.nodes.iter().copied()).collect();
+    if members.len() > i32::MAX as usize {
+        return Err(Error::new("the paths are too long to return").with_help("lower max_paths"));
+    }
+    let item = Arc::new(Field::new_list_field(nodes.ids.data_type().clone(), true));
+    let offsets = OffsetBuffer::from_lengths(paths.iter().map(|path| path.nodes.len()));
+    Ok(Arc::new(ListArray::try_new(item, offsets, nodes.take(members)?, None)?))
 }

@@ -6,16 +6,16 @@ use datafusion::arrow::array::{ArrayRef, AsArray, BooleanArray, Float64Array, In
 use datafusion::arrow::datatypes::{Float64Type, Int64Type};
 use rayon::prelude::*;
 
-use super::holdings::{explain, lowest_share, method, number, warn_of_excess};
-use super::kernel::{Inside, Method, Register, Structure, TOLERANCE};
-use super::{Holders, Takeover};
+use super::holdings::{Holders, Takeover, explain, lowest_share, method, number, warn_of_excess};
+use super::kernel::{GroupSum, Method, Register, Structure, TOLERANCE};
+use super::signatures::{HOLDINGS, LISTED, OWNED, OWNERS};
 use crate::error::Result;
-use crate::function::{Run, Table};
-use crate::iterate::Step::{Append, Define};
+use crate::function::{Input, Run, Table};
+use crate::iterate::Operation::{Append, Define};
 use crate::iterate::{Rounds, Until, Workspace, sql};
 
 /// A workspace with `links(src, dst, share)`, from owner to company, and the other inputs.
-async fn load(run: &Run, inputs: &[&str], keeps_self_holdings: bool) -> Result<Workspace> {
+async fn load(run: &Run, inputs: &[&Input], keeps_self_holdings: bool) -> Result<Workspace> {
     let mut workspace = run.workspace(inputs).await?;
     workspace.bind("whole", 1.0 + TOLERANCE);
     let excess = workspace.collect(sql!("ownership/excess")).await?;
@@ -24,7 +24,7 @@ async fn load(run: &Run, inputs: &[&str], keeps_self_holdings: bool) -> Result<W
         warn_of_excess(
             run,
             companies,
-            &run.spell(&excess["owned"], 0),
+            &run.show_id(&excess["owned"], 0),
             excess["total"].as_primitive::<Float64Type>().value(0),
         )?;
     }
@@ -38,18 +38,18 @@ async fn load(run: &Run, inputs: &[&str], keeps_self_holdings: bool) -> Result<W
 async fn narrow(workspace: &mut Workspace, seeds: &str) -> Result<()> {
     workspace.alias("frontier", seeds)?;
     workspace.alias("seen", seeds)?;
-    let steps = &[Define("frontier", sql!("ownership/reach")), Append("seen", "frontier")];
-    Rounds { purpose: "finding what is reached", steps, until: Until::Empty("frontier") }.run(workspace).await?;
+    let operations = &[Define("frontier", sql!("ownership/reach")), Append("seen", "frontier")];
+    Rounds { purpose: "finding what is reached", operations, until: Until::Empty("frontier") }.run(workspace).await?;
     workspace.define("links", sql!("ownership/reached_links")).await?;
     workspace.remove(&["seen", "frontier"])
 }
 
 pub(super) async fn stakes(run: Run, holders: Holders) -> Result<()> {
     let method = method(&run.options);
-    let workspace = &mut load(&run, &["holdings", "owners", "owned"], method == Some(Method::Integrated)).await?;
-    let (has_owners, has_owned) = (run.has_input("owners") || holders == Holders::Ultimate, run.has_input("owned"));
+    let workspace = &mut load(&run, &[&HOLDINGS, &OWNERS, &OWNED], method == Some(Method::Integrated)).await?;
+    let (has_owners, has_owned) = (run.has_input(&OWNERS) || holders == Holders::Ultimate, run.has_input(&OWNED));
     if holders == Holders::Ultimate {
-        workspace.bind("any_owner", !run.has_input("owners"));
+        workspace.bind("any_owner", !run.has_input(&OWNERS));
         workspace.define("owners", sql!("ownership/unheld")).await?;
     }
     if has_owners {
@@ -82,12 +82,12 @@ pub(super) async fn stakes(run: Run, holders: Holders) -> Result<()> {
             workspace.alias("weights", "links")?;
             workspace.define("messages", sql!("ownership/shelob_first")).await?;
             workspace.alias("reached", "messages")?;
-            let steps = &[
+            let operations = &[
                 Define("messages", sql!("ownership/shelob_messages")),
                 Append("reached", "messages"),
                 Define("weights", sql!("ownership/shelob_weights")),
             ];
-            Rounds { purpose: "passing messages", steps, until: Until::Empty("messages") }.run(workspace).await?;
+            Rounds { purpose: "passing messages", operations, until: Until::Empty("messages") }.run(workspace).await?;
         }
     }
     run.send_query(workspace, sql!("ownership/totals")).await
@@ -102,8 +102,8 @@ async fn sum_over_groups(
     is_backward: bool,
 ) -> Result<()> {
     workspace.alias("core", "links")?;
-    let steps = &[Define("core", sql!("ownership/peel"))];
-    Rounds { purpose: "finding cycles", steps, until: Until::SameSize("core") }.run(workspace).await?;
+    let operations = &[Define("core", sql!("ownership/peel"))];
+    Rounds { purpose: "finding cycles", operations, until: Until::SameSize("core") }.run(workspace).await?;
     workspace.define("core_nodes", sql!("ownership/core_nodes")).await?;
     let links = run.hold_query(workspace, sql!("ownership/core_links"), 96).await?;
     workspace.bind("any_owner", !has_owners);
@@ -120,8 +120,8 @@ async fn sum_over_groups(
     workspace.remove(&["core", "core_nodes", "grouped", "inside"])?;
     run.release();
     workspace.alias("reached", "frontier")?;
-    let steps = &[Define("frontier", sql!("ownership/extend")), Append("reached", "frontier")];
-    Rounds { purpose: "summing stakes", steps, until: Until::Empty("frontier") }.run(workspace).await?;
+    let operations = &[Define("frontier", sql!("ownership/extend")), Append("reached", "frontier")];
+    Rounds { purpose: "summing stakes", operations, until: Until::Empty("frontier") }.run(workspace).await?;
     workspace.remove(&["steps"])
 }
 
@@ -140,7 +140,7 @@ fn solve_core(run: &Run, links: Table, roles: &Table, method: Method, is_backwar
         run.reserve(sums.len() * 128)?;
         Ok(sums.into_iter().map(|sum| (entry, is_start, sum)).collect())
     };
-    let rows: Vec<(u32, bool, Inside)> = entries.par_iter().map(solve).collect::<Result<Vec<Vec<_>>>>()?.concat();
+    let rows: Vec<(u32, bool, GroupSum)> = entries.par_iter().map(solve).collect::<Result<Vec<Vec<_>>>>()?.concat();
     let ids = |places: &mut dyn Iterator<Item = u32>| {
         nodes.take(places.map(|place| structure.nodes[place as usize]).collect())
     };
@@ -164,8 +164,8 @@ fn solve_core(run: &Run, links: Table, roles: &Table, method: Method, is_backwar
 
 pub(super) async fn takeovers(run: Run, takeover: Takeover) -> Result<()> {
     let workspace = &mut match takeover {
-        Takeover::Control => load(&run, &["holdings"], false).await?,
-        Takeover::Blocking => load(&run, &["holdings", "listed"], false).await?,
+        Takeover::Control => load(&run, &[&HOLDINGS], false).await?,
+        Takeover::Blocking => load(&run, &[&HOLDINGS, &LISTED], false).await?,
     };
     workspace.bind("bar", takeover.bar(&run));
     if takeover == Takeover::Blocking {
@@ -174,8 +174,8 @@ pub(super) async fn takeovers(run: Run, takeover: Takeover) -> Result<()> {
     } else {
         workspace.define("stakes", sql!("ownership/direct_stakes")).await?;
     }
-    let steps = &[Define("stakes", sql!("ownership/take_over"))];
-    Rounds { purpose: "adding up stakes", steps, until: Until::True(sql!("ownership/none_taken")) }
+    let operations = &[Define("stakes", sql!("ownership/take_over"))];
+    Rounds { purpose: "adding up stakes", operations, until: Until::True(sql!("ownership/none_taken")) }
         .run(workspace)
         .await?;
     run.send_query(workspace, sql!("ownership/taken")).await

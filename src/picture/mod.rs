@@ -2,10 +2,12 @@
 
 mod charts;
 mod diagram;
+mod display;
 mod svg;
 
 pub(crate) use charts::{bars, curve};
 pub(crate) use diagram::{Diagram, Direction};
+pub(crate) use display::cells;
 pub(crate) use svg::{Svg, escaped, short_number, shortened, text_width};
 
 /// One picture in a report.

@@ -4,12 +4,13 @@ use datafusion::arrow::array::RecordBatch;
 use datafusion::functions_aggregate::count::count_all;
 use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, ident, lit};
 
-use super::planning::{plan_sql, plan_table};
-use super::variables::{Scope, Sql};
+use super::sql::{Sql, plan_table};
+use super::variables::Scope;
 use super::yaml::{Node, Place};
 use crate::error::{At, Result};
 use crate::iterate::gather;
-use crate::session::{Session, column_named};
+use crate::query::column_named;
+use crate::session::Session;
 
 const OFFENDERS_SHOWN: usize = 5;
 
@@ -22,13 +23,13 @@ enum Rule {
 }
 
 #[derive(Debug, Clone)]
-pub(crate) struct Check {
+pub(super) struct Check {
     rule: Rule,
     pub place: Place,
 }
 
 impl Check {
-    pub(super) fn read(node: &Node, scope: &mut Scope) -> Result<Self> {
+    pub fn read(node: &Node, scope: &mut Scope) -> Result<Self> {
         node.allow(&["none", "unique", "not_null", "row_count"])?;
         let [(key, body)] = node.entries()? else {
             return Err(node.expected("one of none, unique, not_null or row_count"));
@@ -50,7 +51,7 @@ impl Check {
         Ok(Self { rule, place: body.place.clone() })
     }
 
-    pub(super) fn query(&self) -> Option<&Sql> {
+    pub fn query(&self) -> Option<&Sql> {
         if let Rule::None(sql) = &self.rule { Some(sql) } else { None }
     }
 
@@ -66,7 +67,7 @@ impl Check {
     }
 
     /// The rows that break the rule.
-    pub(super) async fn plan(&self, session: &Session, step: &str) -> Result<LogicalPlan> {
+    pub async fn plan(&self, session: &Session, step: &str) -> Result<LogicalPlan> {
         let table = plan_table(session, step).await?;
         let columns = |names: &[String]| {
             names
@@ -77,7 +78,7 @@ impl Check {
         };
         let (rows, count) = (LogicalPlanBuilder::from(table.clone()), "number of rows");
         let offenders = match &self.rule {
-            Rule::None(sql) => return plan_sql(session, sql).await,
+            Rule::None(sql) => return sql.plan(session).await,
             Rule::Unique(names) => {
                 rows.aggregate(columns(names)?, [count_all().alias(count)])?.filter(ident(count).gt(lit(1)))?
             }
@@ -92,7 +93,7 @@ impl Check {
     }
 
     /// Some offending rows, or None if the check passes.
-    pub(super) async fn run(&self, session: &Session, step: &str) -> Result<Option<RecordBatch>> {
+    pub async fn run(&self, session: &Session, step: &str) -> Result<Option<RecordBatch>> {
         let rows = session.workspace.execute(&self.plan(session, step).await?).await.at(&self.place)?;
         Ok(Some(gather(rows, OFFENDERS_SHOWN).await.at(&self.place)?).filter(|offenders| offenders.num_rows() > 0))
     }

@@ -4,20 +4,20 @@ use std::path::Path;
 
 use super::checks::Check;
 use super::iteration::Iteration;
-use super::variables::{Scope, Sql};
+use super::sql::Sql;
+use super::variables::Scope;
 use super::yaml::{Node, Place};
 use crate::catalog::FUNCTIONS;
 use crate::error::{At, Error, Result, error};
+use crate::formats::{FORMATS, Target, format_by_name};
 use crate::function::{Declaration, READ_CSV};
-use crate::storage::{Format, Location, Target, read_small_text};
-use crate::value::Value;
+use crate::runtime::Value;
+use crate::storage::{Location, read_small_text};
 
-pub(super) const WRITE_FORMATS: [Format; 7] =
-    [Format::Parquet, Format::Csv, Format::Tsv, Format::JsonLines, Format::Json, Format::Arrow, Format::Xlsx];
 const DEFAULT_SHOWN_ROWS: usize = 20;
 
 #[derive(Debug, Clone)]
-pub(crate) enum Action {
+pub(super) enum Action {
     Sql(Sql),
     Function { declaration: &'static Declaration, arguments: Vec<(String, Value, Place)> },
     Iterate(Box<Iteration>),
@@ -25,7 +25,7 @@ pub(crate) enum Action {
 
 /// A source is a step that only opens files.
 #[derive(Debug, Clone)]
-pub(crate) struct Step {
+pub(super) struct Step {
     /// In lower case, as SQL sees a name without quotes.
     pub name: String,
     pub place: Place,
@@ -36,23 +36,27 @@ pub(crate) struct Step {
     pub write: Option<Target>,
 }
 
-pub(crate) struct Pipeline {
+pub(super) struct Definition {
     pub file: Location,
     pub steps: Vec<Step>,
 }
 
 struct Reader {
     scope: Scope,
+    /// The folder of the file, at which its relative locations start.
     base: String,
 }
 
-impl Pipeline {
-    pub fn load(path: &Path, given: &[(String, String)]) -> Result<Self> {
+pub(super) fn folder_of(file: &Path) -> String {
+    file.parent().unwrap_or(Path::new("")).to_string_lossy().into_owned()
+}
+
+impl Definition {
+    pub fn load(path: &Path, variables: &[(String, String)]) -> Result<Self> {
         let shown = path.to_string_lossy();
         let root = Node::parse(&read_small_text(path)?, &shown)?;
         root.allow(&["vars", "sources", "steps"])?;
-        let base = path.parent().unwrap_or(Path::new("")).to_string_lossy().into_owned();
-        let mut reader = Reader { scope: Scope::new(root.get("vars"), given)?, base };
+        let mut reader = Reader { scope: Scope::new(root.get("vars"), variables)?, base: folder_of(path) };
         let mut steps = Vec::new();
         for (name, node) in root.get("sources").map_or(Ok(&[][..]), Node::entries)? {
             steps.push(reader.source(name, node)?);
@@ -60,7 +64,7 @@ impl Pipeline {
         for node in root.require("steps")?.items() {
             steps.push(reader.step(node)?);
         }
-        reader.scope.finish()?;
+        reader.scope.refuse_unused()?;
         let mut places = std::collections::HashMap::new();
         for step in &steps {
             if let Some(earlier) = places.insert(&step.name, &step.place) {
@@ -147,9 +151,9 @@ impl Reader {
             Some(format) => {
                 let name = self.scope.text(format)?;
                 let unknown =
-                    || Error::unknown("format", &name, WRITE_FORMATS.map(Format::extension)).at(&format.place);
-                let found = WRITE_FORMATS.into_iter().find(|known| known.extension() == name).ok_or_else(unknown)?;
-                if !location.is_folder() && location.format().is_some_and(|named| named != found) {
+                    || Error::unknown("format", &name, FORMATS.iter().map(|known| known.name())).at(&format.place);
+                let found = *FORMATS.iter().find(|known| known.name() == name).ok_or_else(unknown)?;
+                if !location.is_folder() && format_by_name(&location).is_some_and(|named| named.name() != name) {
                     return Err(error!("{}: the name {location} contradicts the format {name}", format.place));
                 }
                 Target::with_format(location, found)
@@ -159,7 +163,8 @@ impl Reader {
             target.partition_by = self.scope.texts(columns)?;
         }
         if let Some(flag) = node.get("escape_formulas") {
-            target.escape_formulas = self.scope.text(flag)?.parse().map_err(|_| flag.expected("true or false"))?;
+            target.options.escape_formulas =
+                self.scope.text(flag)?.parse().map_err(|_| flag.expected("true or false"))?;
         }
         Ok(target)
     }
@@ -172,6 +177,12 @@ fn path_in(node: &Node) -> Result<&Node> {
 
 fn source_keys() -> Vec<&'static str> {
     READ_CSV.options.iter().map(|option| if option.name == "location" { "path" } else { option.name }).collect()
+}
+
+/// The step or source that a function's argument names. A table argument with a `/` or a `.` is a location instead.
+pub(super) fn table_argument(declaration: &Declaration, name: &str, value: &Value) -> Option<String> {
+    let Value::Text(text) = value else { return None };
+    (declaration.input(name).is_some() && !text.contains(['/', '.'])).then(|| text.to_lowercase())
 }
 
 impl Step {

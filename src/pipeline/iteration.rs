@@ -5,15 +5,16 @@ use datafusion::logical_expr::LogicalPlan;
 use datafusion::logical_expr::binary::type_union_resolution;
 use datafusion::sql::sqlparser::ast::Ident;
 
-use super::planning::plan_sql;
-use super::variables::{Scope, Sql};
+use super::sql::Sql;
+use super::variables::Scope;
 use super::yaml::Node;
 use crate::error::{At, Result, error};
-use crate::function::Reads;
-use crate::iterate::Step::{Append, Define};
-use crate::iterate::{Rounds, Stored, Until};
+use crate::function::add_reads;
+use crate::iterate::Operation::{Append, Define};
+use crate::iterate::{Materialized, Rounds, Until};
+use crate::query::Reads;
+use crate::runtime::Value;
 use crate::session::Session;
-use crate::value::Value;
 
 pub(super) const DEFAULT_MAX_ROUNDS: usize = 100;
 
@@ -26,7 +27,7 @@ enum Condition {
 }
 
 #[derive(Debug, Clone)]
-pub(crate) struct Iteration {
+pub(super) struct Iteration {
     start: Sql,
     next: Sql,
     until: Condition,
@@ -34,7 +35,7 @@ pub(crate) struct Iteration {
 }
 
 /// A query whose columns, by position, take the names and types of `schema`.
-fn conformed(query: &Sql, schema: &Schema) -> String {
+fn cast_to_schema(query: &Sql, schema: &Schema) -> String {
     let names: Vec<String> =
         schema.fields().iter().map(|field| Ident::with_quote('"', field.name()).to_string()).collect();
     let cast = |(name, field): (&String, &std::sync::Arc<Field>)| {
@@ -50,7 +51,7 @@ fn conformed(query: &Sql, schema: &Schema) -> String {
 }
 
 impl Iteration {
-    pub(super) fn read(node: &Node, scope: &mut Scope) -> Result<Self> {
+    pub fn read(node: &Node, scope: &mut Scope) -> Result<Self> {
         node.allow(&["start", "next", "until", "max_rounds"])?;
         let until = match node.get("until").map(|until| scope.sql(until)).transpose()? {
             None => Condition::Unchanged,
@@ -72,20 +73,22 @@ impl Iteration {
         })
     }
 
-    pub(super) fn queries(&self) -> Vec<&Sql> {
+    /// `start` is the first.
+    pub fn queries(&self) -> Vec<&Sql> {
         let until = if let Condition::Query(sql) = &self.until { Some(sql) } else { None };
         [&self.start, &self.next].into_iter().chain(until).collect()
     }
 
-    pub(super) fn describe(&self) -> String {
+    /// What decides its rows, apart from its queries.
+    pub fn describe(&self) -> String {
         format!("{:?} {}", std::mem::discriminant(&self.until), self.max_rounds)
     }
 
-    /// Names an empty table with the columns of `start`, in types wide enough for `next` too.
-    pub(super) async fn plan(&self, session: &mut Session, name: &str, reads: &mut Reads) -> Result<()> {
-        let start = plan_sql(session, &self.start).await?;
-        session.workspace.set(name, Stored::empty(start.schema().as_arrow()))?;
-        let next = plan_sql(session, &self.next).await?;
+    /// Registers an empty table with the columns of `start`, in types wide enough for `next` too.
+    pub async fn plan(&self, session: &mut Session, name: &str, reads: &mut Reads) -> Result<()> {
+        let start = self.start.plan(session).await?;
+        session.workspace.set(name, Materialized::empty(start.schema().as_arrow()))?;
+        let next = self.next.plan(session).await?;
         let [first, later] = [&start, &next].map(|plan: &LogicalPlan| plan.schema().fields());
         if first.len() != later.len() {
             return Err(error!(
@@ -105,29 +108,32 @@ impl Iteration {
             Ok(Field::new(first.name(), common.ok_or_else(mismatch)?, true))
         };
         let fields = first.iter().zip(later).map(widen).collect::<Result<Vec<_>>>()?;
-        session.workspace.set(name, Stored::empty(&Schema::new(fields)))?;
+        session.workspace.set(name, Materialized::empty(&Schema::new(fields)))?;
         for query in self.queries() {
-            reads.add(&plan_sql(session, query).await?)?;
+            add_reads(reads, &query.plan(session).await?)?;
         }
         Ok(())
     }
 
-    pub(super) async fn run(&self, session: &mut Session, name: &str) -> Result<()> {
+    pub async fn run(&self, session: &mut Session, name: &str) -> Result<()> {
         let workspace = &mut session.workspace;
         let Some(schema) = workspace.table(name).map(|planned| planned.schema.clone()) else { return Ok(()) };
         self.queries().into_iter().for_each(|query| workspace.variables.extend(query.uses.clone()));
-        workspace.define(name, &conformed(&self.start, &schema)).await.at(&self.start.place)?;
-        let (next, all_rounds) = (conformed(&self.next, &schema), "all rounds so far");
-        let steps = [Define(name, &next), Append(all_rounds, name)];
-        let (steps, until) = match &self.until {
-            Condition::Unchanged => (&steps[..1], Until::Unchanged(name)),
-            Condition::Query(sql) => (&steps[..1], Until::True(&sql.text)),
+        workspace.define(name, &cast_to_schema(&self.start, &schema)).await.at(&self.start.place)?;
+        let (next, all_rounds) = (cast_to_schema(&self.next, &schema), "all rounds so far");
+        let operations = [Define(name, &next), Append(all_rounds, name)];
+        let (operations, until) = match &self.until {
+            Condition::Unchanged => (&operations[..1], Until::Unchanged(name)),
+            Condition::Query(sql) => (&operations[..1], Until::True(&sql.text)),
             Condition::Empty => {
                 workspace.alias(all_rounds, name)?;
-                (&steps[..], Until::Empty(name))
+                (&operations[..], Until::Empty(name))
             }
         };
-        Rounds { purpose: name, steps, until }.run_at_most(workspace, self.max_rounds).await.at(&self.next.place)?;
+        Rounds { purpose: name, operations, until }
+            .run_at_most(workspace, self.max_rounds)
+            .await
+            .at(&self.next.place)?;
         workspace.alias(name, all_rounds)?;
         workspace.remove(&[all_rounds])
     }

@@ -1,20 +1,36 @@
-//! YAML, to checked steps, to a run.
+//! Running a YAML pipeline, as `arrowroot run` does. Start at [`Pipeline`].
 
-mod checks;
-mod definition;
-mod freshness;
-mod iteration;
-mod outcome;
-mod planning;
-mod report;
-mod runner;
-mod schema;
-mod variables;
+// From the file to the run. Each module imports only from those above it.
 mod yaml;
 
-pub(crate) use definition::Pipeline;
-pub(crate) use outcome::{Outcome, Status, summary};
-pub(crate) use planning::Plan;
-pub(crate) use report::report;
-pub(crate) use runner::{Effort, Runner};
+mod sql;
+
+mod variables;
+
+mod checks;
+mod iteration;
+
+mod definition;
+
+mod order;
+#[cfg(feature = "cli")]
+mod schema;
+
+mod planning;
+
+mod freshness;
+mod outcome;
+mod run_files;
+
+mod report;
+mod runner;
+
+mod run;
+
+mod builder;
+
+pub use builder::Pipeline;
+pub use outcome::{CheckOutcome, Outcome, Status};
+pub use run::Run;
+#[cfg(feature = "cli")]
 pub(crate) use schema::json_schema;

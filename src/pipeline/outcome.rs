@@ -1,44 +1,67 @@
-//! How each step went, and the summary of a run.
+//! How each step went.
 
 use datafusion::arrow::array::RecordBatch;
 use serde::Serialize;
-use serde_json::json;
 
 use super::planning::{Plan, PlannedStep};
-use crate::error::Error;
-use crate::monitor::CallRecord;
 use crate::picture::Figure;
+use crate::runtime::CallRecord;
 
+/// How a step ended.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
-pub(crate) enum Status {
+#[non_exhaustive]
+pub enum Status {
+    /// It computed its rows, and wrote them if it has an output.
     Ran,
+    /// Its output was up to date, or only skipped steps read it.
     Skipped,
+    /// It failed, or the run was interrupted in it.
     Failed,
+    /// The run ended before it.
     NotRun,
 }
 
+/// How one of a step's checks went.
 #[derive(Debug, Clone)]
-pub(crate) struct Outcome {
+#[non_exhaustive]
+pub struct CheckOutcome {
+    /// Such as `unique: owner, owned`.
+    pub description: String,
+    /// Some rows that break it, or None if it passed.
+    pub offenders: Option<RecordBatch>,
+}
+
+/// How one step went.
+#[derive(Debug, Clone)]
+pub struct Outcome {
+    /// The step's name, in lower case.
     pub name: String,
+    /// `sql`, `iterate`, or the name of a function.
     pub kind: &'static str,
+    /// How it ended.
     pub status: Status,
-    /// The steps and sources that it reads.
-    pub needs: Vec<String>,
+    /// How many rows it has, where that is known.
     pub rows: Option<usize>,
+    /// How long it took.
     pub seconds: f64,
+    /// The location that it writes to.
     pub output: Option<String>,
-    pub calls: Vec<CallRecord>,
+    /// Its warnings. A skipped step repeats those of the run that wrote its output.
     pub warnings: Vec<String>,
-    /// Each check that ran, with some offending rows if it failed.
-    pub checks: Vec<(String, Option<RecordBatch>)>,
+    /// Each check that ran.
+    pub checks: Vec<CheckOutcome>,
+    /// The rows that its `show` asks for.
     pub shown: Option<RecordBatch>,
-    pub figures: Vec<Figure>,
+    /// The steps and sources that it reads.
+    pub(super) needs: Vec<String>,
+    pub(super) calls: Vec<CallRecord>,
+    pub(super) figures: Vec<Figure>,
 }
 
 impl Outcome {
     pub(super) fn before_running(plan: &Plan, PlannedStep { step, reads }: &PlannedStep) -> Self {
-        let sources = plan.sources.iter().filter(|source| !source.reads.locations.is_disjoint(&reads.locations));
+        let sources = plan.sources_of(reads).into_iter();
         Self {
             name: step.name.clone(),
             kind: step.kind(),
@@ -54,31 +77,4 @@ impl Outcome {
             figures: Vec::new(),
         }
     }
-}
-
-/// `warnings` are those from planning, which belong to no step.
-pub(crate) fn summary(outcomes: &[Outcome], warnings: &[String], fault: Option<&Error>) -> serde_json::Value {
-    let step = |outcome: &Outcome| {
-        let call = |call: &CallRecord| json!({"function": call.function, "engine": call.engine, "rounds": call.rounds, "seed": call.seed});
-        json!({
-            "name": outcome.name,
-            "kind": outcome.kind,
-            "status": outcome.status,
-            "rows": outcome.rows,
-            "seconds": outcome.seconds,
-            "engine": outcome.calls.last().map(|call| call.engine),
-            "rounds": outcome.calls.iter().map(|call| call.rounds).sum::<usize>(),
-            "seed": outcome.calls.iter().find_map(|call| call.seed),
-            "calls": outcome.calls.iter().map(call).collect::<Vec<_>>(),
-            "checks": outcome.checks.iter().map(|(check, offenders)| json!({"check": check, "passed": offenders.is_none()})).collect::<Vec<_>>(),
-            "warnings": outcome.warnings,
-            "output": outcome.output,
-        })
-    };
-    json!({
-        "status": if fault.is_some() { "failed" } else { "succeeded" },
-        "error": fault.map(Error::to_string),
-        "warnings": warnings,
-        "steps": outcomes.iter().map(step).collect::<Vec<_>>(),
-    })
 }

@@ -4,10 +4,9 @@ use std::fmt::Write;
 
 use datafusion::arrow::array::RecordBatch;
 
-use super::outcome::{Outcome, Status};
-use crate::display::cells;
+use super::outcome::{CheckOutcome, Outcome, Status};
 use crate::error::{Error, Result, counted};
-use crate::picture::{Diagram, Direction, Figure, cut_note, escaped};
+use crate::picture::{Diagram, Direction, Figure, cells, cut_note, escaped};
 
 const HEAD: &str = r#"<!DOCTYPE html>
 <html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
@@ -43,7 +42,7 @@ fn graph_of_steps(all: &[Outcome]) -> Figure {
             }
         }
         let ((words, class), checks) = (status(outcome), &outcome.checks);
-        let passed = checks.iter().filter(|(_, offenders)| offenders.is_none()).count();
+        let passed = checks.iter().filter(|check| check.offenders.is_none()).count();
         let mut lines = vec![outcome.kind.to_string(), words];
         lines.extend((!checks.is_empty()).then(|| format!("{passed} of {} passed", counted(checks.len(), "check"))));
         lines.extend((!outcome.warnings.is_empty()).then(|| counted(outcome.warnings.len(), "warning")));
@@ -102,9 +101,9 @@ impl Page {
         );
         self.text("p", "faint", &facts.join(" · "));
         outcome.warnings.iter().for_each(|warning| self.text("p", "notice warned", warning));
-        for (check, offenders) in &outcome.checks {
+        for CheckOutcome { description, offenders } in &outcome.checks {
             let (class, verdict) = if offenders.is_some() { ("notice failed", "failed") } else { ("notice", "passed") };
-            self.text("p", class, &format!("Check {verdict}: {check}"));
+            self.text("p", class, &format!("Check {verdict}: {description}"));
             offenders.iter().try_for_each(|rows| self.table(rows, 0))?;
         }
         outcome.shown.iter().try_for_each(|rows| self.table(rows, outcome.rows.unwrap_or(0)))?;
@@ -115,7 +114,7 @@ impl Page {
 }
 
 /// `warnings` are those from planning, which belong to no step.
-pub(crate) fn report(title: &str, outcomes: &[Outcome], warnings: &[String], fault: Option<&Error>) -> Result<String> {
+pub(super) fn report(title: &str, outcomes: &[Outcome], warnings: &[String], fault: Option<&Error>) -> Result<String> {
     let style = include_str!("report.css");
     let mut page =
         Page(format!("{HEAD}\n<title>{}</title>\n<style>{style}</style>\n<body>{ARROW_HEAD}", escaped(title)));

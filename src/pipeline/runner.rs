@@ -6,95 +6,102 @@ use datafusion::arrow::datatypes::{FieldRef, Schema};
 
 use super::definition::{Action, Step};
 use super::freshness::{Freshness, Written};
-use super::outcome::{Outcome, Status};
-use super::planning::{Plan, plan_action, plan_table};
-use crate::error::{At, Result, error};
-use crate::function::{Reads, Scene, stamp_of};
+use super::outcome::{CheckOutcome, Outcome, Status};
+use super::planning::{Plan, plan_action};
+use super::sql::plan_table;
+use crate::catalog;
+use crate::error::{At, ErrorKind, Result, error};
+use crate::formats::{ReadOptions, Target, write_to};
+use crate::function::{calls_in, stamp_of};
 use crate::iterate::gather;
 use crate::picture::Figure;
 use crate::session::Session;
-use crate::storage::{Format, Target, TextOptions, write_to};
 
 const MAX_CALLS_DRAWN: usize = 4;
 
-/// What a run does about one step.
+/// Whether a step runs, decided before the first one does.
 #[derive(Clone)]
-enum Duty {
+enum Decision {
     Run,
-    /// Its output is current. `computes` if a step that runs needs rows that the output does not give back exactly.
+    /// Its output is up to date. It still `recomputes` if a later step needs rows that the output does not give back
+    /// exactly.
     Skip {
         written: Written,
-        computes: bool,
+        recomputes: bool,
     },
     /// Only skipped steps read it.
     Omit,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Effort {
+pub(super) enum RunMode {
     ChangedSteps,
     AllSteps,
     /// Pictures are drawn from the rows of the steps, so all run and are kept.
     WithPictures,
 }
 
-pub(crate) struct Runner<'a> {
+pub(super) struct Runner<'a> {
     session: &'a mut Session,
     plan: &'a Plan,
-    effort: Effort,
+    mode: RunMode,
     freshness: Freshness,
-    duties: Vec<Duty>,
+    decisions: Vec<Decision>,
     /// For each step, the last one that needs its rows.
     last_reader: Vec<Option<usize>>,
     pub outcomes: Vec<Outcome>,
 }
 
 fn reads_back_exactly(target: &Target) -> bool {
-    matches!(target.format, Format::Parquet | Format::Arrow) && target.partition_by.is_empty()
+    target.format.keeps_types() && target.partition_by.is_empty()
 }
 
 /// Keeps text from being read back as numbers.
-fn as_written(target: &Target, schema: &Schema) -> TextOptions {
+fn read_back_options(target: &Target, schema: &Schema) -> ReadOptions {
     let is_stored_as_text = |field: &&FieldRef| {
         field.data_type().is_string()
-            && !matches!(target.format, Format::Parquet | Format::Arrow)
+            && !target.format.keeps_types()
             && !target.partition_by.iter().any(|name| name.eq_ignore_ascii_case(field.name()))
     };
     let text = schema.fields().iter().filter(is_stored_as_text).map(|field| field.name().clone()).collect();
-    TextOptions { text, ..TextOptions::default() }
+    ReadOptions { text, ..ReadOptions::default() }
 }
 
 impl<'a> Runner<'a> {
-    pub fn new(session: &'a mut Session, plan: &'a Plan, effort: Effort) -> Self {
+    pub fn new(session: &'a mut Session, plan: &'a Plan, mode: RunMode) -> Self {
         let freshness = Freshness::load(&session.environment.storage, plan);
-        let mut duties = vec![Duty::Run; plan.steps.len()];
+        let mut decisions = vec![Decision::Run; plan.steps.len()];
         let mut last_reader = vec![None; plan.steps.len()];
         for (index, planned) in plan.steps.iter().enumerate().rev() {
             let step = &planned.step;
             let readers =
                 || (index + 1..plan.steps.len()).filter(|&later| plan.steps[later].reads.tables.contains(&step.name));
-            last_reader[index] =
-                readers().rfind(|&later| matches!(duties[later], Duty::Run | Duty::Skip { computes: true, .. }));
+            last_reader[index] = readers()
+                .rfind(|&later| matches!(decisions[later], Decision::Run | Decision::Skip { recomputes: true, .. }));
             let is_needed = last_reader[index].is_some();
-            duties[index] = match (freshness.unchanged(planned).filter(|_| effort == Effort::ChangedSteps), &step.write)
-            {
-                (Some(written), Some(target)) => {
-                    Duty::Skip { written: written.clone(), computes: is_needed && !reads_back_exactly(target) }
-                }
-                (_, None)
-                    if !is_needed && readers().next().is_some() && step.checks.is_empty() && step.show.is_none() =>
-                {
-                    Duty::Omit
-                }
-                _ => Duty::Run,
-            };
+            decisions[index] =
+                match (freshness.unchanged(planned).filter(|_| mode == RunMode::ChangedSteps), &step.write) {
+                    (Some(written), Some(target)) => Decision::Skip {
+                        written: written.clone(),
+                        recomputes: is_needed && !reads_back_exactly(target),
+                    },
+                    (_, None)
+                        if !is_needed
+                            && readers().next().is_some()
+                            && step.checks.is_empty()
+                            && step.show.is_none() =>
+                    {
+                        Decision::Omit
+                    }
+                    _ => Decision::Run,
+                };
         }
         let outcomes = plan.steps.iter().map(|planned| Outcome::before_running(plan, planned)).collect();
-        Self { session, plan, effort, freshness, duties, last_reader, outcomes }
+        Self { session, plan, mode, freshness, decisions, last_reader, outcomes }
     }
 
-    /// Stops at the first step that fails. `report` hears of each step as it ends.
-    pub async fn run(&mut self, mut report: impl FnMut(&Outcome) -> Result<()>) -> Result<()> {
+    /// Stops at the first step that fails. `on_step` is called for each step as it ends.
+    pub async fn run(&mut self, on_step: impl Fn(&Outcome) -> Result<()>) -> Result<()> {
         let plan = self.plan;
         for (index, planned) in plan.steps.iter().enumerate() {
             let started = Instant::now();
@@ -109,9 +116,9 @@ impl<'a> Runner<'a> {
             if let (Status::Ran, Some(rows)) = (outcome.status, outcome.rows) {
                 self.freshness.record(planned, rows, &outcome.warnings);
             }
-            report(outcome)?;
+            on_step(outcome)?;
             result.at(format_args!("step {}", planned.step.name))?;
-            if self.effort == Effort::WithPictures {
+            if self.mode == RunMode::WithPictures {
                 self.outcomes[index].figures = self.draw(index).await?;
             }
             let finished = (0..=index).filter(|&earlier| self.last_reader[earlier].unwrap_or(earlier) == index);
@@ -125,15 +132,15 @@ impl<'a> Runner<'a> {
     /// The pictures of the functions that a step calls. One that cannot be drawn does not fail the run.
     async fn draw(&self, index: usize) -> Result<Vec<Figure>> {
         let (session, step, outcome) = (&*self.session, &self.plan.steps[index].step, &self.outcomes[index]);
-        let (mut reads, mut figures, mut result) = (Reads::default(), Vec::new(), None);
-        plan_action(session, step).await?.iter().try_for_each(|plan| reads.add(plan))?;
+        let calls = plan_action(session, step).await?.map_or(Ok(Vec::new()), |plan| calls_in(&plan))?;
+        let (mut figures, mut result) = (Vec::new(), None);
         if let Action::Function { .. } = step.action {
             result = Some(session.workspace.provider(&step.name).await?);
         }
-        for call in reads.calls.iter().take(MAX_CALLS_DRAWN) {
-            let name = call.declaration.name;
+        for call in calls.iter().take(MAX_CALLS_DRAWN) {
+            let name = call.signature.name;
             let seed = outcome.calls.iter().filter(|record| record.function == name).find_map(|record| record.seed);
-            match Scene::draw(call, result.take(), seed, &session.context.task_ctx()).await {
+            match catalog::draw(call, result.take(), seed, &session.context.task_ctx()).await {
                 Ok(drawn) => figures.extend(drawn),
                 Err(fault) => figures.push(Figure {
                     title: name.to_string(),
@@ -148,11 +155,11 @@ impl<'a> Runner<'a> {
 
     async fn run_step(&mut self, index: usize) -> Result<Status> {
         let step = &self.plan.steps[index].step;
-        let status = match self.duties[index].clone() {
-            Duty::Omit => return Ok(Status::Skipped),
-            Duty::Skip { written, computes } => {
+        let status = match self.decisions[index].clone() {
+            Decision::Omit => return Ok(Status::Skipped),
+            Decision::Skip { written, recomputes } => {
                 self.outcomes[index].rows = Some(written.rows);
-                if computes {
+                if recomputes {
                     self.compute(step).await?;
                 } else {
                     written
@@ -164,13 +171,13 @@ impl<'a> Runner<'a> {
                     {
                         let schema = self.session.workspace.provider(&step.name).await?.schema();
                         let output =
-                            self.session.environment.storage.open(&target.location, &as_written(target, &schema))?;
+                            self.session.environment.open(&target.location, &read_back_options(target, &schema))?;
                         self.session.workspace.link(&step.name, output)?;
                     }
                 }
                 Status::Skipped
             }
-            Duty::Run => self.produce(index).await.map(|()| Status::Ran)?,
+            Decision::Run => self.produce(index).await.map(|()| Status::Ran)?,
         };
         if let Some(rows) = step.show {
             self.outcomes[index].shown =
@@ -179,7 +186,7 @@ impl<'a> Runner<'a> {
         Ok(status)
     }
 
-    /// Materializes the step under its name, and returns the stored format that its rows are in.
+    /// Materializes the step under its name, and returns the stamp to write its rows with.
     async fn compute(&mut self, step: &Step) -> Result<Option<String>> {
         if let Action::Iterate(iteration) = &step.action {
             iteration.run(self.session, &step.name).await?;
@@ -190,6 +197,7 @@ impl<'a> Runner<'a> {
         Ok(stamp_of(&plan))
     }
 
+    /// Computes a step, checks it and writes it.
     async fn produce(&mut self, index: usize) -> Result<()> {
         let step = &self.plan.steps[index].step;
         // Rows that are only written need not be kept.
@@ -197,11 +205,11 @@ impl<'a> Runner<'a> {
             .write
             .as_ref()
             .filter(|_| step.checks.is_empty() && step.show.is_none() && self.last_reader[index].is_none())
-            && self.effort != Effort::WithPictures
+            && self.mode != RunMode::WithPictures
             && let Some(plan) = plan_action(self.session, step).await?
         {
-            let target = Target { stamp: stamp_of(&plan), ..target.clone() };
-            self.outcomes[index].rows = Some(self.session.write(plan, &target).await?);
+            let target = target.clone().stamped(stamp_of(&plan));
+            self.outcomes[index].rows = Some(self.session.write_plan(plan, &target).await?);
             return Ok(());
         }
         let stamp = self.compute(step).await?;
@@ -211,18 +219,19 @@ impl<'a> Runner<'a> {
         for check in &step.checks {
             let offenders = check.run(session, &step.name).await?;
             first_failure = first_failure.or(offenders.as_ref().map(|_| check));
-            outcome.checks.push((check.describe(), offenders));
+            outcome.checks.push(CheckOutcome { description: check.describe(), offenders });
         }
         if let Some(check) = first_failure {
-            return Err(error!("{}: a check failed, so nothing was written: {}", check.place, check.describe()));
+            return Err(error!("{}: a check failed, so nothing was written: {}", check.place, check.describe())
+                .of_kind(ErrorKind::CheckFailed));
         }
-        match step.write.clone().map(|target| Target { stamp, ..target }) {
+        match step.write.clone().map(|target| target.stamped(stamp)) {
             Some(target) if target.partition_by.is_empty() => {
                 write_to(&session.environment.storage, &target, session.workspace.read_in_order(&step.name).await?)
                     .await
                     .map(drop)
             }
-            Some(target) => session.write(plan_table(session, &step.name).await?, &target).await.map(drop),
+            Some(target) => session.write_plan(plan_table(session, &step.name).await?, &target).await.map(drop),
             None => Ok(()),
         }
     }

@@ -2,10 +2,10 @@
 
 use serde_json::{Map, Value, json};
 
-use super::definition::WRITE_FORMATS;
 use super::iteration::DEFAULT_MAX_ROUNDS;
 use crate::catalog::FUNCTIONS;
-use crate::function::{Declaration, Opt, OptKind, READ_CSV};
+use crate::formats::FORMATS;
+use crate::function::{Declaration, OptKind, OptSpec, READ_CSV};
 
 fn or_variable(schema: Value) -> Value {
     json!({"anyOf": [schema, {"$ref": "#/$defs/variable"}]})
@@ -15,7 +15,7 @@ fn object(properties: impl Into<Value>, required: &[&str]) -> Value {
     json!({"type": "object", "properties": properties.into(), "required": required, "additionalProperties": false})
 }
 
-fn option(option: &Opt) -> Value {
+fn option(option: &OptSpec) -> Value {
     let mut schema = match option.kind {
         OptKind::Choice(choices) => or_variable(json!({"enum": choices})),
         OptKind::Number(..) => or_variable(json!({"type": "number"})),
@@ -62,7 +62,7 @@ pub(crate) fn json_schema() -> Value {
         READ_CSV.options.iter().map(|declared| (declared.name.replace("location", "path"), option(declared)));
     let write = json!({
         "path": text,
-        "format": or_variable(json!({"enum": WRITE_FORMATS.map(|format| format.extension())})),
+        "format": or_variable(json!({"enum": FORMATS.iter().map(|format| format.name()).collect::<Vec<_>>()})),
         "partition_by": columns,
         "escape_formulas": or_variable(json!({"type": "boolean"})),
     });

@@ -6,46 +6,36 @@ use std::collections::{BTreeMap, BTreeSet};
 use datafusion::sql::sqlparser::dialect::GenericDialect;
 use datafusion::sql::sqlparser::tokenizer::{Token, Tokenizer, Word};
 
+use super::sql::Sql;
 use super::yaml::{Content, Node, Place};
 use crate::error::{At, Error, ErrorKind, Result, error};
-use crate::iterate::Variables;
-use crate::storage::canonical_integer;
-use crate::value::Value;
+use crate::formats::canonical_integer;
+use crate::runtime::{Value, Variables};
 
 /// What `${...}` becomes in SQL, with a number after it.
 const PLACEHOLDER: &str = "arrowroot_value_";
 /// Variables that repeat each other could otherwise double at every line.
 const MAX_VALUE_BYTES: usize = 1 << 20;
 
-/// SQL, with the place where it was written.
-#[derive(Debug, Clone)]
-pub(crate) struct Sql {
-    pub text: String,
-    /// With `${...}` as it stands in the file.
-    pub written: String,
-    pub place: Place,
-    /// The variables that it uses, with their values.
-    pub uses: Variables,
-}
-
 /// A value, and its exact text: in a location, 2024.10 is not 2024.1.
-type Spelt = (Value, String);
+type ValueAndText = (Value, String);
 
-fn spelt_plainly(value: Value) -> Spelt {
+fn with_text(value: Value) -> ValueAndText {
     let text = value.to_text();
     (value, text)
 }
 
+/// The variables of one pipeline, through which every value in its file is read.
 #[derive(Default)]
 pub(super) struct Scope {
-    values: BTreeMap<String, Spelt>,
+    values: BTreeMap<String, ValueAndText>,
     /// Given with --var, but neither declared nor used so far.
     unused: BTreeSet<String>,
     placeholders: usize,
 }
 
-/// Text from outside is a number or a boolean if it is spelt as one: `007` stays text.
-fn typed(text: &str) -> Value {
+/// Text from `--var` or the environment is a number or a boolean only in its plain form: `007` stays text.
+fn infer_value(text: &str) -> Value {
     let is_decimal = text.split_once('.').is_some_and(|(whole, fraction)| {
         (whole == "-0" || canonical_integer(whole).is_some())
             && !fraction.is_empty()
@@ -60,26 +50,27 @@ fn typed(text: &str) -> Value {
 }
 
 impl Scope {
+    /// `given` overrides `declared`, and is read as the type of the default that it replaces.
     pub fn new(declared: Option<&Node>, given: &[(String, String)]) -> Result<Self> {
         let mut scope = Self::default();
         for (name, text) in given {
-            scope.values.insert(name.clone(), (typed(text), text.clone()));
+            scope.values.insert(name.clone(), (infer_value(text), text.clone()));
             scope.unused.insert(name.clone());
         }
         for (name, node) in declared.map_or(Ok(&[][..]), Node::entries)? {
             scope.unused.remove(name);
             let value = match (given.iter().rfind(|(known, _)| known == name), &node.content) {
                 (Some((_, text)), Content::Scalar(Value::Text(default))) if !default.contains("${") => {
-                    spelt_plainly(text.as_str().into())
+                    with_text(text.as_str().into())
                 }
-                (Some((_, text)), Content::List(_)) => spelt_plainly(Value::List(
-                    text.trim_matches(['[', ']']).split(',').map(|item| typed(item.trim())).collect(),
+                (Some((_, text)), Content::List(_)) => with_text(Value::List(
+                    text.trim_matches(['[', ']']).split(',').map(|item| infer_value(item.trim())).collect(),
                 )),
-                (Some((_, text)), Content::Scalar(Value::Number(_))) if matches!(typed(text), Value::Text(_)) => {
-                    (text.parse().map_or_else(|_| typed(text), Value::Number), text.clone())
+                (Some((_, text)), Content::Scalar(Value::Number(_))) if matches!(infer_value(text), Value::Text(_)) => {
+                    (text.parse().map_or_else(|_| infer_value(text), Value::Number), text.clone())
                 }
-                (Some((_, text)), _) => (typed(text), text.clone()),
-                (None, _) => scope.spelt(node)?,
+                (Some((_, text)), _) => (infer_value(text), text.clone()),
+                (None, _) => scope.evaluate(node)?,
             };
             scope.values.insert(name.clone(), value);
         }
@@ -87,17 +78,17 @@ impl Scope {
     }
 
     /// A --var that nothing uses is most likely misspelt.
-    pub fn finish(&self) -> Result<()> {
+    pub fn refuse_unused(&self) -> Result<()> {
         let known = self.values.keys().filter(|name| !self.unused.contains(*name)).map(String::as_str);
-        self.unused.first().map_or(Ok(()), |name| {
-            Err(Error::unknown("variable", name, known).at("--var").of_kind(ErrorKind::WrongCall))
-        })
+        self.unused
+            .first()
+            .map_or(Ok(()), |name| Err(Error::unknown("variable", name, known).at("--var").of_kind(ErrorKind::Usage)))
     }
 
-    fn look_up(&mut self, name: &str) -> Result<Spelt> {
+    fn look_up(&mut self, name: &str) -> Result<ValueAndText> {
         if let Some(name) = name.strip_prefix("env:") {
             let text = std::env::var(name).map_err(|_| error!("the environment variable {name} is not set"))?;
-            return Ok((typed(&text), text));
+            return Ok((infer_value(&text), text));
         }
         self.unused.remove(name);
         self.values
@@ -131,15 +122,15 @@ impl Scope {
     }
 
     /// Text that is nothing but one variable takes that variable's type.
-    fn spelt(&mut self, node: &Node) -> Result<Spelt> {
+    fn evaluate(&mut self, node: &Node) -> Result<ValueAndText> {
         match &node.content {
             Content::Scalar(Value::Text(text)) => match text.strip_prefix("${").and_then(|rest| rest.strip_suffix('}'))
             {
                 Some(name) if !name.contains('}') => self.look_up(name),
-                _ => self.substitute(text, |_, text| text).map(Value::Text).map(spelt_plainly),
+                _ => self.substitute(text, |_, text| text).map(Value::Text).map(with_text),
             }
             .at(&node.place),
-            Content::Scalar(value) => Ok((value.clone(), node.spelling.clone().unwrap_or_else(|| value.to_text()))),
+            Content::Scalar(value) => Ok((value.clone(), node.literal.clone().unwrap_or_else(|| value.to_text()))),
             Content::List(items) => {
                 let item = |item: &Node| {
                     self.value(item).and_then(|value| {
@@ -150,18 +141,18 @@ impl Scope {
                         }
                     })
                 };
-                items.iter().map(item).collect::<Result<_>>().map(Value::List).map(spelt_plainly)
+                items.iter().map(item).collect::<Result<_>>().map(Value::List).map(with_text)
             }
             Content::Map(_) => Err(node.expected("a value, not a map")),
         }
     }
 
     pub fn value(&mut self, node: &Node) -> Result<Value> {
-        self.spelt(node).map(|(value, _)| value)
+        self.evaluate(node).map(|(value, _)| value)
     }
 
     pub fn text(&mut self, node: &Node) -> Result<String> {
-        match self.spelt(node)? {
+        match self.evaluate(node)? {
             (Value::Null | Value::List(_), _) => Err(node.expected("text")),
             (_, text) => Ok(text),
         }
@@ -180,7 +171,7 @@ impl Scope {
         self.sql_text(text, &node.place)
     }
 
-    /// In SQL, `${name}` is another spelling of the bound `$name`.
+    /// In SQL, `${name}` means the same as the bound parameter `$name`.
     pub fn sql_text(&mut self, written: &str, place: &Place) -> Result<Sql> {
         let (mut uses, first) = (Variables::new(), self.placeholders);
         let placeholder = |value, _| {

@@ -7,15 +7,16 @@ use serde::de::{Deserialize, Deserializer, MapAccess, SeqAccess, Visitor};
 use serde_saphyr::Spanned;
 
 use crate::error::{Error, Result, error};
-use crate::value::Value;
+use crate::runtime::Value;
 
 const MAX_DEPTH: usize = 32;
 /// After aliases are expanded.
 const MAX_VALUES: usize = 200_000;
 const MAX_TEXT_BYTES: usize = 16 << 20;
 
+/// A line of a file, for messages.
 #[derive(Debug, Clone)]
-pub(crate) struct Place {
+pub(super) struct Place {
     file: Arc<str>,
     line: u64,
 }
@@ -30,8 +31,8 @@ impl fmt::Display for Place {
 pub(super) struct Node {
     pub place: Place,
     pub content: Content,
-    /// How a number with a fraction is written.
-    pub spelling: Option<String>,
+    /// A number with a fraction as it stands in the file, trailing zeros and all.
+    pub literal: Option<String>,
 }
 
 #[derive(Debug, Clone)]
@@ -42,6 +43,7 @@ pub(super) enum Content {
     Map(Vec<(String, Node)>),
 }
 
+/// A node as serde gives it, before its span becomes a [`Place`].
 enum Raw {
     Scalar(Value),
     List(Vec<Spanned<Raw>>),
@@ -119,15 +121,16 @@ impl Node {
                     .with_help("indent with spaces, and quote text that holds ': ', '#' or '${'"),
             }
         })?;
-        Ok(Self::placed(raw, Place { file: file.into(), line: 1 }, text))
+        Ok(Self::with_places(raw, Place { file: file.into(), line: 1 }, text))
     }
 
-    fn placed(raw: Spanned<Raw>, place: Place, source: &str) -> Self {
-        let inner =
-            |raw, at: serde_saphyr::Location| Self::placed(raw, Place { line: at.line(), ..place.clone() }, source);
+    fn with_places(raw: Spanned<Raw>, place: Place, source: &str) -> Self {
+        let inner = |raw, at: serde_saphyr::Location| {
+            Self::with_places(raw, Place { line: at.line(), ..place.clone() }, source)
+        };
         let span = raw.defined.span();
         let written = || source.get(span.byte_offset()? as usize..)?.get(..span.byte_len()? as usize);
-        let spelling = match raw.value {
+        let literal = match raw.value {
             Raw::Scalar(Value::Number(number)) => written().filter(|text| text.parse() == Ok(number)).map(String::from),
             _ => None,
         };
@@ -140,7 +143,7 @@ impl Node {
                 Content::Map(entries.into_iter().map(|(key, raw)| (key.value, inner(raw, key.referenced))).collect())
             }
         };
-        Self { place, content, spelling }
+        Self { place, content, literal }
     }
 
     pub fn expected(&self, what: &str) -> Error {

@@ -1,19 +1,15 @@
-//! From a file, folder or glob to the files of a table and their Hive-style partition values.
+//! From a file, folder or glob to the files of a table.
 
-use std::collections::{BTreeMap, BTreeSet, HashSet};
-use std::sync::Arc;
+use std::collections::{BTreeSet, HashSet};
 
-use datafusion::arrow::array::{ArrayRef, Int64Array, StringViewArray};
 use globset::GlobBuilder;
-use percent_encoding::percent_decode_str;
 
 use super::manifest::{Manifest, run_of};
-use super::{File, Location, Storage, canonical_integer};
+use super::{File, Location, Storage};
 use crate::error::{Result, error};
 
 /// Also ends a loop of symbolic links.
 pub(super) const MAX_DEPTH: usize = 24;
-pub(super) const NULL_PARTITION: &str = "__HIVE_DEFAULT_PARTITION__";
 
 /// Whether a path below a table's folder is data, and not a marker such as `_SUCCESS` or a `.crc` file.
 pub(super) fn is_data(path: &str) -> bool {
@@ -39,15 +35,27 @@ fn matcher(pattern: &str) -> Result<impl Fn(&str) -> bool> {
 }
 
 /// Whether a location is a glob that would take in a file.
-pub(super) fn matches(glob: &Location, file: &Location) -> bool {
+fn matches(glob: &Location, file: &Location) -> bool {
     split_glob(glob).is_some_and(|(folder, pattern)| {
         file.below(&folder).is_some_and(|path| matcher(pattern).is_ok_and(|matches| matches(path)))
     })
 }
 
+impl Location {
+    /// Whether writing here would replace `input`, or change what is read from there.
+    pub fn would_change(&self, input: &Self) -> bool {
+        let (target, input) = (self.canonical(), input.canonical());
+        input == target
+            || input.below(&target).is_some()
+            || matches(&input, &target)
+            || target.below(&input).is_some_and(is_data)
+    }
+}
+
 impl Storage {
-    /// The data files at a location, and the folder below which their paths hold partition values.
-    pub fn expand(&self, location: &Location) -> Result<(Vec<File>, Location)> {
+    /// The data files at a location, and the folder below which their paths hold partition values. A glob
+    /// also takes in the folders that it matches, unless it `names_files`.
+    pub fn expand(&self, location: &Location, names_files: bool) -> Result<(Vec<File>, Location)> {
         let glob = split_glob(location);
         if (glob.is_none() || location.bucket.is_none())
             && let Some(file) = self.stat(location)?
@@ -55,7 +63,7 @@ impl Storage {
             return Ok((vec![file], location.parent()));
         }
         let (folder, mut files) = match glob.filter(|_| !location.local_path().is_some_and(|path| path.is_dir())) {
-            Some((folder, pattern)) => (folder.clone(), self.matching(&folder, pattern)?),
+            Some((folder, pattern)) => (folder.clone(), self.matching(&folder, pattern, names_files)?),
             None => (location.clone(), self.list(location, MAX_DEPTH)?),
         };
         let mut outputs: BTreeSet<Location> =
@@ -76,10 +84,10 @@ impl Storage {
         }
     }
 
-    fn matching(&self, folder: &Location, pattern: &str) -> Result<Vec<File>> {
+    fn matching(&self, folder: &Location, pattern: &str, names_files: bool) -> Result<Vec<File>> {
         let matches = matcher(pattern)?;
-        let names_files = folder.join(pattern).format().is_some() && !pattern.contains("**");
-        let mut files = self.list(folder, if names_files { pattern.split('/').count() } else { MAX_DEPTH })?;
+        let is_shallow = names_files && !pattern.contains("**");
+        let mut files = self.list(folder, if is_shallow { pattern.split('/').count() } else { MAX_DEPTH })?;
         files.retain(|file| file.location.below(folder).is_some_and(&matches));
         Ok(files)
     }
@@ -113,27 +121,4 @@ fn output_folder(part: &Location) -> Location {
         folder = folder.parent();
     }
     folder
-}
-
-/// The columns in `name=value` folders, each with one value for each file.
-pub(super) fn partition_columns(files: &[File], folder: &Location) -> Vec<(String, ArrayRef)> {
-    let decode = |text: &str| percent_decode_str(text).decode_utf8_lossy().into_owned();
-    let mut columns: BTreeMap<String, (usize, Vec<Option<String>>)> = BTreeMap::new();
-    for (index, file) in files.iter().enumerate() {
-        let folders = file.location.below(folder).and_then(|path| path.rsplit_once('/')).unwrap_or_default().0;
-        for (level, (name, value)) in folders.split('/').filter_map(|part| part.split_once('=')).enumerate() {
-            let (_, values) = columns.entry(decode(name)).or_insert_with(|| (level, vec![None; files.len()]));
-            values[index] = (value != NULL_PARTITION).then(|| decode(value));
-        }
-    }
-    let mut columns: Vec<_> = columns.into_iter().collect();
-    columns.sort_by_key(|(_, (level, _))| *level);
-    let typed = |values: Vec<Option<String>>| -> ArrayRef {
-        if values.iter().flatten().all(|value| canonical_integer(value).is_some()) {
-            Arc::new(values.iter().map(|value| canonical_integer(value.as_deref()?)).collect::<Int64Array>())
-        } else {
-            Arc::new(StringViewArray::from(values))
-        }
-    };
-    columns.into_iter().map(|(name, (_, values))| (name, typed(values))).collect()
 }

@@ -1,33 +1,16 @@
-//! A place on local disk or S3, and the format that its name suggests.
+//! A place on local disk or S3.
 
 use std::fmt;
 use std::path::{Path, PathBuf};
 
 use crate::error::{Error, Result, error};
 
-/// A file, folder or glob. It keeps the spelling that the user gave, for messages.
+/// A file, folder or glob. It stays as the user wrote it, for messages.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Location {
     /// None on local disk.
     pub(super) bucket: Option<String>,
     pub(super) path: String,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Format {
-    Parquet,
-    Csv,
-    Tsv,
-    Json,
-    JsonLines,
-    Arrow,
-    Xlsx,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Compression {
-    Gzip,
-    Zstd,
 }
 
 impl Location {
@@ -88,7 +71,7 @@ impl Location {
         self.path.strip_prefix(&folder.join("").path).filter(|_| self.bucket == folder.bucket)
     }
 
-    /// The same for every spelling of one place, whether or not it exists yet.
+    /// The same for every way of writing one place, whether or not it exists yet.
     pub fn canonical(&self) -> Self {
         let Some(path) = self.local_path() else { return self.with_path(self.path.trim_end_matches('/')) };
         let absolute = std::path::absolute(path).unwrap_or_else(|_| path.to_path_buf());
@@ -100,45 +83,6 @@ impl Location {
             resolved.canonicalize().unwrap_or(resolved)
         });
         self.with_path(resolved.to_string_lossy())
-    }
-
-    pub(super) fn compression(&self) -> Option<Compression> {
-        match self.name().rsplit_once('.')?.1.to_ascii_lowercase().as_str() {
-            "gz" | "gzip" => Some(Compression::Gzip),
-            "zst" | "zstd" => Some(Compression::Zstd),
-            _ => None,
-        }
-    }
-
-    pub fn format(&self) -> Option<Format> {
-        let mut endings = self.name().split('.').skip(1).collect::<Vec<_>>();
-        if self.compression().is_some() {
-            endings.pop();
-        }
-        match endings.pop()?.to_ascii_lowercase().as_str() {
-            "parquet" | "pq" => Some(Format::Parquet),
-            "csv" => Some(Format::Csv),
-            "tsv" | "tab" => Some(Format::Tsv),
-            "json" => Some(Format::Json),
-            "jsonl" | "ndjson" => Some(Format::JsonLines),
-            "arrow" | "arrows" | "ipc" | "feather" => Some(Format::Arrow),
-            "xlsx" | "xlsm" => Some(Format::Xlsx),
-            _ => None,
-        }
-    }
-}
-
-impl Format {
-    pub fn extension(self) -> &'static str {
-        match self {
-            Self::Parquet => "parquet",
-            Self::Csv => "csv",
-            Self::Tsv => "tsv",
-            Self::Json => "json",
-            Self::JsonLines => "jsonl",
-            Self::Arrow => "arrow",
-            Self::Xlsx => "xlsx",
-        }
     }
 }
 

@@ -1,6 +1,5 @@
 //! The few operations on files that everything else in storage is made of, the same on local disk and S3.
 
-use std::collections::HashMap;
 use std::io::{self, Read};
 use std::sync::Arc;
 
@@ -10,12 +9,11 @@ use datafusion::execution::runtime_env::RuntimeEnv;
 use futures::{StreamExt, TryStreamExt};
 use object_store::path::Path;
 use object_store::{GetOptions, ObjectMeta, ObjectStore, ObjectStoreExt};
-use parking_lot::Mutex;
 
-use super::{FileTable, Location, TextOptions, s3};
-use crate::error::{At, Error, Result, error};
-use crate::monitor::Monitor;
-use crate::threads;
+use super::{Location, s3};
+use crate::error::{At, Error, ErrorKind, Result, error};
+use crate::runtime::Monitor;
+use crate::runtime::threads;
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) struct File {
@@ -25,21 +23,19 @@ pub(crate) struct File {
     pub version: String,
 }
 
-type OpenTables = HashMap<(Location, TextOptions), Arc<FileTable>>;
-
 /// A session's way to files.
 #[derive(Debug, Clone)]
 pub(crate) struct Storage {
     runtime: Arc<RuntimeEnv>,
     pub monitor: Arc<Monitor>,
     base: Arc<str>,
-    /// Typing a text file reads all of it, so a table is kept for as long as its files stay the same.
-    pub(super) opened: Arc<Mutex<OpenTables>>,
+    /// Where scratch files go, if not in the temporary folder.
+    pub work_dir: Option<Location>,
 }
 
 /// An object in a store.
 #[derive(Clone)]
-pub(super) struct Object {
+pub(crate) struct Object {
     pub url: ObjectStoreUrl,
     pub store: Arc<dyn ObjectStore>,
     pub path: Path,
@@ -61,6 +57,7 @@ impl Object {
             Some(_) => s3::explain(cause, &self.location),
             None => error!("{}: {cause}", self.location),
         }
+        .or_kind(ErrorKind::Io)
     }
 }
 
@@ -89,8 +86,8 @@ fn remote_file(near: &Location, meta: ObjectMeta) -> File {
 }
 
 impl Storage {
-    pub fn new(runtime: Arc<RuntimeEnv>, monitor: Arc<Monitor>, base: &str) -> Self {
-        Self { runtime, monitor, base: base.into(), opened: Arc::default() }
+    pub fn new(runtime: Arc<RuntimeEnv>, monitor: Arc<Monitor>, base: &str, work_dir: Option<Location>) -> Self {
+        Self { runtime, monitor, base: base.into(), work_dir }
     }
 
     pub fn locate(&self, text: &str) -> Result<Location> {
@@ -98,7 +95,7 @@ impl Storage {
     }
 
     /// A store that the user registered for the bucket comes before one made from the environment.
-    pub(super) fn object(&self, location: &Location) -> Result<Object> {
+    pub fn object(&self, location: &Location) -> Result<Object> {
         let (url, path) = match &location.bucket {
             Some(bucket) => (ObjectStoreUrl::parse(format!("s3://{bucket}"))?, Path::parse(&location.path)),
             None => (ObjectStoreUrl::local_filesystem(), Path::from_absolute_path(location.canonical().path)),
@@ -210,6 +207,7 @@ impl Storage {
             Some(_) => error!("{location}: no such key, and no keys below it").with_help("keys are case-sensitive"),
             None => error!("{location}: no such file").with_help(format!("looked for {}", location.canonical())),
         }
+        .of_kind(ErrorKind::NotFound)
     }
 }
 

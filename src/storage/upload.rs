@@ -10,7 +10,7 @@ use tempfile::NamedTempFile;
 use super::store::Object;
 use super::{Location, Storage};
 use crate::error::{At, Result};
-use crate::threads::Pending;
+use crate::runtime::threads::Pending;
 
 /// S3 allows 10,000 parts, so this allows files of 160 GB.
 const PART_BYTES: usize = 16 << 20;
@@ -20,12 +20,12 @@ const PARTS_IN_FLIGHT: usize = 3;
 const TEMPORARY_MARK: &str = ".arrowroot-tmp-";
 
 /// A file being written. Dropping it without [`Upload::commit`] leaves the target as it was.
-pub(super) enum Upload {
+pub(crate) enum Upload {
     Local { file: NamedTempFile, target: PathBuf },
     Remote(RemoteUpload),
 }
 
-pub(super) struct RemoteUpload {
+pub(crate) struct RemoteUpload {
     object: Object,
     buffer: Vec<u8>,
     multipart: Option<Box<dyn MultipartUpload>>,
@@ -70,7 +70,7 @@ impl Location {
 }
 
 impl Storage {
-    pub(super) fn create(&self, location: &Location) -> Result<Upload> {
+    pub fn create(&self, location: &Location) -> Result<Upload> {
         if location.local_path().is_some() {
             let target = PathBuf::from(location.canonical().path);
             return Ok(Upload::Local { file: temporary_beside(&target)?, target });

@@ -40,7 +40,8 @@ pub(super) struct Edge {
     pub passes: Count,
 }
 
-/// Numbers are never used twice, so a walker's memory cannot mistake a new node or edge for an old one.
+/// A place is a node's number. Numbers are never used twice, so a walker's memory cannot mistake a new node or edge
+/// for an old one.
 pub(super) struct Graph<N> {
     pub places: BTreeMap<N, u32>,
     pub nodes: HashMap<u32, Node<N>>,

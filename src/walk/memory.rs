@@ -6,151 +6,164 @@ use datafusion::arrow::array::{ArrayRef, AsArray, BooleanArray, Float64Array, In
 use datafusion::arrow::datatypes::{Float64Type, Int64Type};
 use rayon::prelude::*;
 
-use super::kernel::{ALWAYS, BYTES_PER_WALKER, EdgeTable, Network, Troop, Wanted};
-use super::{Plan, all_tabu};
+use super::kernel::{ALWAYS, BYTES_PER_WALKER, EdgeTable, Network, WalkerGroup, Wanted, all_tabu};
+use super::parameters::Parameters;
+use super::signatures::{
+    DIRECTED, DST, EDGES, EdgeColumn, FROM_TURN, LONE_NODES, NodeColumn, SRC, Shape, StepColumn, TABU, TurnColumn,
+    UNTIL_TURN, WEIGHT,
+};
 use crate::error::Result;
-use crate::function::{BATCH_ROWS, Run, Table};
+use crate::function::{BATCH_ROWS, Input, Run, Table};
 use crate::graph::Nodes;
 
-/// About a tenth of a second between looks at whether the result is still wanted.
+/// A stretch takes about a tenth of a second, so a cancelled query ends soon.
 const STEPS_PER_STRETCH: usize = 1 << 24;
 
-fn edge_table(run: &Run, plan: &Plan, table: Table, lone: &Table) -> Result<(Nodes, EdgeTable)> {
-    let directed = match run.has_column("edges", "directed") {
+fn edge_table(run: &Run, parameters: &Parameters, table: Table, lone: &Table) -> Result<(Nodes, EdgeTable)> {
+    let directed = match run.has_column(&EDGES, DIRECTED) {
         true => table
             .0
             .iter()
-            .flat_map(|batch| batch["directed"].as_boolean().iter())
-            .map(|flag| flag.unwrap_or(plan.is_directed))
+            .flat_map(|batch| batch[DIRECTED.name].as_boolean().iter())
+            .map(|flag| flag.unwrap_or(parameters.is_directed))
             .collect(),
-        false => vec![plan.is_directed; table.rows()],
+        false => vec![parameters.is_directed; table.rows()],
     };
-    let weights = if plan.is_weighted { table.values::<Float64Type>("weight", 0.0) } else { Vec::new() };
+    let weights = if parameters.is_weighted { table.values::<Float64Type>(WEIGHT, 0.0) } else { Vec::new() };
     let mut spans = Vec::new();
-    if run.has_column("edges", "from_turn") || run.has_column("edges", "until_turn") {
+    if run.has_column(&EDGES, FROM_TURN) || run.has_column(&EDGES, UNTIL_TURN) {
         let ends = table
-            .values::<Int64Type>("from_turn", ALWAYS[0])
+            .values::<Int64Type>(FROM_TURN, ALWAYS[0])
             .into_iter()
-            .zip(table.values::<Int64Type>("until_turn", ALWAYS[1]));
+            .zip(table.values::<Int64Type>(UNTIL_TURN, ALWAYS[1]));
         spans.extend(ends.map(<[i64; 2]>::from));
     }
     run.reserve(weights.len() * 48 + spans.len() * 32)?;
-    let ids = [table.chunks("src"), table.chunks("dst"), lone.chunks("node")];
+    let ids = [table.chunks(SRC), table.chunks(DST), lone.chunks(Input::NODE)];
     drop(table);
     let (nodes, [sources, targets, _]) = Nodes::number(&run.ids.inner(), ids)?;
     Ok((nodes, EdgeTable { sources, targets, directed, weights, spans }))
 }
 
-struct Walking {
-    plan: Plan,
+struct Simulation {
+    parameters: Parameters,
     nodes: Nodes,
     network: Network,
-    troops: Vec<Troop>,
+    groups: Vec<WalkerGroup>,
     next_turn: i64,
     jumps: u64,
 }
 
-impl Walking {
+impl Simulation {
     /// None if there is no node.
-    fn new(run: &Run, plan: Plan, edges: Table, lone: &Table, tabu: &Table) -> Result<Option<Self>> {
-        let (nodes, edges) = edge_table(run, &plan, edges, lone)?;
-        let wanted = match run.options.text("output") {
-            Some("edges") => Wanted::Edges,
-            Some("steps") => Wanted::Steps,
-            _ => Wanted::Nodes,
+    fn new(run: &Run, parameters: Parameters, edges: Table, lone: &Table, tabu: &Table) -> Result<Option<Self>> {
+        let (nodes, edges) = edge_table(run, &parameters, edges, lone)?;
+        let wanted = match parameters.shape {
+            Shape::Edges => Wanted::Edges,
+            Shape::Steps => Wanted::Steps,
+            Shape::Nodes | Shape::Turns => Wanted::Nodes,
         };
-        let count = rayon::current_num_threads().min(plan.walkers.div_ceil(32));
-        let per_troop =
-            nodes.count() * Troop::BYTES_PER_NODE + if wanted == Wanted::Edges { edges.sources.len() * 8 } else { 0 };
+        let count = rayon::current_num_threads().min(parameters.walkers.div_ceil(32));
+        let per_group = nodes.count() * WalkerGroup::BYTES_PER_NODE
+            + if wanted == Wanted::Edges { edges.sources.len() * 8 } else { 0 };
         run.reserve(
-            count * per_troop
-                + plan.walkers
-                    * (BYTES_PER_WALKER + 4 * plan.rules.memory + if wanted == Wanted::Steps { 72 } else { 0 }),
+            count * per_group
+                + parameters.walkers
+                    * (BYTES_PER_WALKER + 4 * parameters.rules.memory + if wanted == Wanted::Steps { 72 } else { 0 }),
         )?;
         let network = Network::new(
             edges,
-            &nodes.mask(tabu.chunks("node"))?,
-            wanted == Wanted::Edges || plan.rules.remembers_edges,
+            &nodes.mask(tabu.chunks(Input::NODE))?,
+            wanted == Wanted::Edges || parameters.rules.remembers_edges,
         );
         if !network.has_open_node() {
             return if nodes.count() == 0 { Ok(None) } else { Err(all_tabu()) };
         }
-        let first = |troop: usize| (plan.walkers * troop / count) as i64 + 1;
-        let troops = (0..count)
+        let first = |group: usize| (parameters.walkers * group / count) as i64 + 1;
+        let groups = (0..count)
             .into_par_iter()
-            .map(|troop| Troop::new(&network, plan.rules, wanted, first(troop)..first(troop + 1)))
+            .map(|group| WalkerGroup::new(&network, parameters.rules, wanted, first(group)..first(group + 1)))
             .collect();
-        Ok(Some(Self { plan, nodes, network, troops, next_turn: 1, jumps: 0 }))
+        Ok(Some(Self { parameters, nodes, network, groups, next_turn: 1, jumps: 0 }))
     }
 
     /// Runs a stretch of turns, and returns its rows if the output has any before the end.
     fn advance(&mut self, run: &Run) -> Result<Vec<RecordBatch>> {
-        let steps = if run.options.is("output", "steps") { 4 * BATCH_ROWS } else { STEPS_PER_STRETCH };
-        let (first, plan) = (self.next_turn, self.plan);
-        let turns = first..first + ((steps / plan.walkers).clamp(1, BATCH_ROWS) as i64).min(plan.turns + 1 - first);
-        let gains: Vec<f64> = turns.clone().map(|turn| plan.evaporation.powf((plan.turns + 1 - turn) as f64)).collect();
-        self.troops.par_iter_mut().for_each(|troop| troop.advance(&self.network, first, &gains));
+        let steps = if self.parameters.shape == Shape::Steps { 4 * BATCH_ROWS } else { STEPS_PER_STRETCH };
+        let (first, parameters) = (self.next_turn, self.parameters);
+        let turns =
+            first..first + ((steps / parameters.walkers).clamp(1, BATCH_ROWS) as i64).min(parameters.turns + 1 - first);
+        let gains: Vec<f64> =
+            turns.clone().map(|turn| parameters.evaporation.powf((parameters.turns + 1 - turn) as f64)).collect();
+        self.groups.par_iter_mut().for_each(|group| group.advance(&self.network, first, &gains));
         let jumps: Vec<u64> =
-            (0..gains.len()).map(|offset| self.troops.iter().map(|troop| troop.jumps[offset]).sum()).collect();
+            (0..gains.len()).map(|offset| self.groups.iter().map(|group| group.jumps[offset]).sum()).collect();
         (self.next_turn, self.jumps) = (turns.end, self.jumps + jumps.iter().sum::<u64>());
-        if run.options.is("output", "turns") {
-            let column = |name: &str| -> Result<ArrayRef> {
+        if parameters.shape == Shape::Turns {
+            let column = |column| -> Result<ArrayRef> {
                 let integers = |value: &dyn Fn(i64) -> i64| {
                     Arc::new(Int64Array::from_iter_values(jumps.iter().map(|&jumps| value(jumps as i64))))
                 };
-                Ok(match name {
-                    "turn" => Arc::new(Int64Array::from_iter_values(turns.clone())),
-                    "moves" => integers(&|jumps| plan.walkers as i64 - jumps),
-                    "jumps" => integers(&|jumps| jumps),
-                    "waits" => integers(&|_| 0),
-                    _ => Arc::new(Float64Array::from_iter_values(
-                        jumps.iter().map(|&jumps| jumps as f64 / plan.walkers as f64),
+                Ok(match column {
+                    TurnColumn::Turn => Arc::new(Int64Array::from_iter_values(turns.clone())),
+                    TurnColumn::Moves => integers(&|jumps| parameters.walkers as i64 - jumps),
+                    TurnColumn::Jumps => integers(&|jumps| jumps),
+                    TurnColumn::Waits => integers(&|_| 0),
+                    TurnColumn::JumpRatio => Arc::new(Float64Array::from_iter_values(
+                        jumps.iter().map(|&jumps| jumps as f64 / parameters.walkers as f64),
                     )),
                 })
             };
             return Ok(vec![run.batch(jumps.len(), column)?]);
         }
-        let steps = self.troops.par_iter().flat_map(|troop| troop.steps.par_chunks(BATCH_ROWS));
-        steps
-            .map(|steps| {
-                run.batch(steps.len(), |name| match name {
-                    "walker" => Ok(Arc::new(Int64Array::from_iter_values(steps.iter().map(|step| step.walker)))),
-                    "turn" => Ok(Arc::new(Int64Array::from_iter_values(steps.iter().map(|step| step.turn)))),
-                    "src" => self.nodes.take(steps.iter().map(|step| step.from).collect()),
-                    "dst" => self.nodes.take(steps.iter().map(|step| step.to).collect()),
-                    _ => Ok(Arc::new(steps.iter().map(|step| step.jumped).collect::<BooleanArray>())),
-                })
+        let hops = self.groups.par_iter().flat_map(|group| group.hops.par_chunks(BATCH_ROWS));
+        hops.map(|hops| {
+            run.batch(hops.len(), |column| match column {
+                StepColumn::Walker => Ok(Arc::new(Int64Array::from_iter_values(hops.iter().map(|hop| hop.walker)))),
+                StepColumn::Turn => Ok(Arc::new(Int64Array::from_iter_values(hops.iter().map(|hop| hop.turn)))),
+                StepColumn::Src => self.nodes.take(hops.iter().map(|hop| hop.from).collect()),
+                StepColumn::Dst => self.nodes.take(hops.iter().map(|hop| hop.to).collect()),
+                StepColumn::Jumped => Ok(Arc::new(hops.iter().map(|hop| hop.jumped).collect::<BooleanArray>())),
             })
-            .collect()
+        })
+        .collect()
     }
 }
 
 pub(super) async fn walk(run: Run) -> Result<()> {
-    let plan = Plan::of(&run)?;
-    let (edges, lone, tabu) = (run.load("edges").await?, run.load("nodes").await?, run.load("tabu").await?);
-    let Some(mut walking) = run.compute(move |run| Walking::new(run, plan, edges, &lone, &tabu)).await? else {
+    let parameters = Parameters::of(&run)?;
+    let (edges, lone, tabu) = (run.load(&EDGES).await?, run.load(&LONE_NODES).await?, run.load(&TABU).await?);
+    let Some(mut simulation) = run.compute(move |run| Simulation::new(run, parameters, edges, &lone, &tabu)).await?
+    else {
         return Ok(());
     };
-    while walking.next_turn <= plan.turns {
+    while simulation.next_turn <= parameters.turns {
         let batches;
-        (batches, walking) = run.compute(|run| Ok((walking.advance(run)?, walking))).await?;
+        (batches, simulation) = run.compute(|run| Ok((simulation.advance(run)?, simulation))).await?;
         for batch in batches {
             run.send(batch).await?;
         }
     }
-    plan.warn_of_jumps(&run, walking.jumps)?;
-    let (Walking { nodes, network: Network { edges, .. }, troops, .. }, is_by_edge) =
-        (walking, run.options.is("output", "edges"));
-    let rows =
-        if is_by_edge { edges.sources.len() } else { usize::from(run.options.is("output", "nodes")) * nodes.count() };
-    let passes = move |row: usize| {
-        troops.iter().map(|troop| if is_by_edge { troop.edge_passes[row] } else { troop.passes(row) }).sum()
-    };
-    run.send_rows(rows, move |column, rows| match column {
-        "node" => Ok(nodes.ids.slice(rows.start, rows.len())),
-        "src" => nodes.take(edges.sources[rows].to_vec()),
-        "dst" => nodes.take(edges.targets[rows].to_vec()),
-        _ => Ok(Arc::new(Float64Array::from_iter_values(rows.map(&passes)))),
-    })
-    .await
+    parameters.warn_of_jumps(&run, simulation.jumps)?;
+    let Simulation { nodes, network: Network { edges, .. }, groups, .. } = simulation;
+    match parameters.shape {
+        Shape::Nodes => {
+            let passes = move |node| groups.iter().map(|group| group.passes(node)).sum();
+            run.send_rows(nodes.count(), move |column, rows| match column {
+                NodeColumn::Node => Ok(nodes.ids.slice(rows.start, rows.len())),
+                NodeColumn::Passes => Ok(Arc::new(Float64Array::from_iter_values(rows.map(&passes)))),
+            })
+            .await
+        }
+        Shape::Edges => {
+            let passes = move |edge: usize| groups.iter().map(|group| group.edge_passes[edge]).sum();
+            run.send_rows(edges.sources.len(), move |column, rows| match column {
+                EdgeColumn::Src => nodes.take(edges.sources[rows].to_vec()),
+                EdgeColumn::Dst => nodes.take(edges.targets[rows].to_vec()),
+                EdgeColumn::Passes => Ok(Arc::new(Float64Array::from_iter_values(rows.map(&passes)))),
+            })
+            .await
+        }
+        Shape::Turns | Shape::Steps => Ok(()),
+    }
 }

@@ -1,4 +1,5 @@
 //! The relational engine: each turn joins the walkers with their nodes' exits, and counts are sums over the steps.
+//! A place is a node's dense index.
 
 use std::sync::Arc;
 
@@ -8,11 +9,13 @@ use datafusion::execution::SendableRecordBatchStream;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use futures::{StreamExt, stream};
 
-use super::kernel::{ALWAYS, Exit, ExitList};
-use super::{Plan, all_tabu, udf};
+use super::kernel::{ALWAYS, Exit, ExitList, all_tabu};
+use super::parameters::Parameters;
+use super::signatures::{EDGES, LONE_NODES, Shape, TABU};
+use super::udf;
 use crate::error::{Error, Result};
 use crate::function::Run;
-use crate::iterate::Step::{Append, Define};
+use crate::iterate::Operation::{Append, Define};
 use crate::iterate::{Rounds, Until, Workspace, sql};
 
 /// Steps are kept for this many turns, and then sent or counted.
@@ -75,15 +78,15 @@ async fn count(workspace: &Workspace, query: &str) -> Result<i64> {
 }
 
 /// Makes the tables `places`, `edges`, `exits` and `walkers`. False if there is no node.
-async fn prepare(workspace: &mut Workspace, plan: &Plan) -> Result<bool> {
+async fn prepare(workspace: &mut Workspace, parameters: &Parameters) -> Result<bool> {
     workspace.add_function(udf::walk_step());
-    workspace.bind("seed", plan.rules.seed);
-    workspace.bind("memory", plan.rules.memory as i64);
-    workspace.bind("remembers_edges", plan.rules.remembers_edges);
-    workspace.bind("walkers", plan.walkers as i64);
-    workspace.bind("turns", plan.turns);
-    workspace.bind("evaporation", plan.evaporation);
-    workspace.bind("is_directed", plan.is_directed);
+    workspace.bind("seed", parameters.rules.seed);
+    workspace.bind("memory", parameters.rules.memory as i64);
+    workspace.bind("remembers_edges", parameters.rules.remembers_edges);
+    workspace.bind("walkers", parameters.walkers as i64);
+    workspace.bind("turns", parameters.turns);
+    workspace.bind("evaporation", parameters.evaporation);
+    workspace.bind("is_directed", parameters.is_directed);
     workspace.bind("earliest", ALWAYS[0]);
     workspace.bind("latest", ALWAYS[1]);
     if workspace.define("places", sql!("walk/places")).await? == 0 {
@@ -105,30 +108,30 @@ async fn prepare(workspace: &mut Workspace, plan: &Plan) -> Result<bool> {
 }
 
 pub(super) async fn walk(run: Run) -> Result<()> {
-    let plan = Plan::of(&run)?;
-    let workspace = &mut run.workspace(&["edges", "nodes", "tabu"]).await?;
-    if !prepare(workspace, &plan).await? {
+    let parameters = Parameters::of(&run)?;
+    let workspace = &mut run.workspace(&[&EDGES, &LONE_NODES, &TABU]).await?;
+    if !prepare(workspace, &parameters).await? {
         return Ok(());
     }
-    let output = run.options.text("output").unwrap_or_default();
-    workspace.bind("counts_edges", output == "edges");
-    let steps = &[Define("walkers", sql!("walk/turn")), Append("steps", "walkers")];
-    let (turn, mut jumps) = (Rounds { purpose: "walking", steps, until: Until::Round(plan.turns as usize) }, 0);
-    for number in 1..=plan.turns as usize {
+    workspace.bind("counts_edges", parameters.shape == Shape::Edges);
+    let operations = &[Define("walkers", sql!("walk/turn")), Append("steps", "walkers")];
+    let (turn, mut jumps) =
+        (Rounds { purpose: "walking", operations, until: Until::Round(parameters.turns as usize) }, 0);
+    for number in 1..=parameters.turns as usize {
         if turn.run_one(workspace, number).await? || number % TURNS_PER_STRETCH == 0 {
             jumps += count(workspace, "SELECT count(*) FROM steps WHERE next.edge IS NULL").await?;
-            match output {
-                "steps" => run.send_query(workspace, sql!("walk/steps")).await?,
-                "turns" => run.send_query(workspace, sql!("walk/turns")).await?,
-                _ => _ = workspace.define("counts", sql!("walk/count")).await?,
+            match parameters.shape {
+                Shape::Steps => run.send_query(workspace, sql!("walk/steps")).await?,
+                Shape::Turns => run.send_query(workspace, sql!("walk/turns")).await?,
+                Shape::Nodes | Shape::Edges => _ = workspace.define("counts", sql!("walk/count")).await?,
             }
             workspace.remove(&["steps"])?;
         }
     }
-    plan.warn_of_jumps(&run, jumps as u64)?;
-    match output {
-        "nodes" => run.send_query(workspace, sql!("walk/node_passes")).await,
-        "edges" => run.send_query(workspace, sql!("walk/edge_passes")).await,
-        _ => Ok(()),
+    parameters.warn_of_jumps(&run, jumps as u64)?;
+    match parameters.shape {
+        Shape::Nodes => run.send_query(workspace, sql!("walk/node_passes")).await,
+        Shape::Edges => run.send_query(workspace, sql!("walk/edge_passes")).await,
+        Shape::Turns | Shape::Steps => Ok(()),
     }
 }

@@ -2,7 +2,7 @@
 
 use super::behaviour::{Behaviour, EdgeId, Move, Tabu, Walker};
 use super::graph::{Count, Graph};
-use super::kernel::{Draws, Exits, Hubs, MAX_WEIGHT, Rules};
+use super::kernel::{Draws, Exits, Hubs, MAX_WEIGHT, Rules, all_tabu};
 use crate::error::{Error, Result, error};
 use crate::graph::NONE;
 
@@ -174,7 +174,7 @@ impl<N: Clone + Ord, B: Behaviour<N>> Walk<N, B> {
     pub fn step(&mut self) -> Result<Turn> {
         self.graph.settle().iter().for_each(|place| _ = self.hubs.remove(place));
         if self.graph.open.is_empty() {
-            return Err(super::all_tabu());
+            return Err(all_tabu());
         }
         if self.turn == 0 {
             let starts: Vec<_> = (0..self.settings.walkers).map(|index| (self.jump(index), 0)).collect();

@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use super::{Edges, Tree, height_of, sort_key};
 use crate::error::Result;
 use crate::graph::{Adjacency, LOOKAHEAD, NONE, UnionFind, prefetch};
-use crate::threads::Cancel;
+use crate::runtime::threads::Cancel;
 
 const EDGES_PER_BAND: usize = 1 << 13;
 const MAX_BANDS: usize = 1 << 10;

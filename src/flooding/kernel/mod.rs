@@ -4,7 +4,7 @@ mod kruskal;
 mod relaxation;
 mod tree;
 
-pub(super) use relaxation::{Passes, berge, dijkstra};
+pub(super) use relaxation::{Neighbours, berge, dijkstra};
 pub(super) use tree::Tree;
 
 /// A node and its ceiling.

@@ -6,12 +6,12 @@ use std::collections::BinaryHeap;
 use super::{Ceiling, Edges, height_of, sort_key};
 use crate::error::Result;
 use crate::graph::Adjacency;
-use crate::threads::Cancel;
+use crate::runtime::threads::Cancel;
 
 /// Each node's neighbours, with the weight of the edge.
-pub struct Passes(Adjacency<(u32, f64)>);
+pub struct Neighbours(Adjacency<(u32, f64)>);
 
-impl Passes {
+impl Neighbours {
     pub fn of(edges: &Edges) -> Self {
         let rows = edges.sources.iter().zip(&edges.targets).zip(&edges.weights);
         Self(Adjacency::group(edges.nodes, rows.flat_map(|((&a, &b), &weight)| [(a, (b, weight)), (b, (a, weight))])))
@@ -36,28 +36,29 @@ impl Passes {
 }
 
 /// Settles the nodes from the lowest level up.
-pub fn dijkstra(passes: &Passes, ceilings: &[Ceiling], cancel: &Cancel) -> Result<Vec<f64>> {
-    let mut levels = passes.levels_at(ceilings);
+pub fn dijkstra(neighbours: &Neighbours, ceilings: &[Ceiling], cancel: &Cancel) -> Result<Vec<f64>> {
+    let mut levels = neighbours.levels_at(ceilings);
     let mut queue: BinaryHeap<_> = ceilings.iter().map(|&(node, ceiling)| Reverse((sort_key(ceiling), node))).collect();
     while let Some(Reverse((key, node))) = queue.pop() {
         cancel.check()?;
         if height_of(key) == levels[node as usize] {
-            passes.drain_into(node, &mut levels, |neighbour, level| queue.push(Reverse((sort_key(level), neighbour))));
+            neighbours
+                .drain_into(node, &mut levels, |neighbour, level| queue.push(Reverse((sort_key(level), neighbour))));
         }
     }
     Ok(levels)
 }
 
 /// Relaxes in rounds, each from the nodes that sank in the one before.
-pub fn berge(passes: &Passes, ceilings: &[Ceiling], cancel: &Cancel) -> Result<Vec<f64>> {
-    let mut levels = passes.levels_at(ceilings);
+pub fn berge(neighbours: &Neighbours, ceilings: &[Ceiling], cancel: &Cancel) -> Result<Vec<f64>> {
+    let mut levels = neighbours.levels_at(ceilings);
     let (mut sunk, mut is_waiting): (Vec<u32>, _) =
         (ceilings.iter().map(|&(node, _)| node).collect(), vec![false; levels.len()]);
     while !sunk.is_empty() {
         cancel.check()?;
         for node in std::mem::take(&mut sunk) {
             is_waiting[node as usize] = false;
-            passes.drain_into(node, &mut levels, |neighbour, _| {
+            neighbours.drain_into(node, &mut levels, |neighbour, _| {
                 sunk.extend((!std::mem::replace(&mut is_waiting[neighbour as usize], true)).then_some(neighbour))
             });
         }

@@ -56,13 +56,13 @@ pub(super) struct Group {
 
 /// Why a change does not apply. The forest is then as it was.
 #[derive(Debug, Clone, Copy)]
-pub enum Misfit<N> {
+pub enum InvalidChange<N> {
     NodeExists(N),
     NoNode(N),
     NoEdge(N, N),
 }
 
-impl<N> Misfit<N> {
+impl<N> InvalidChange<N> {
     pub fn describe(self, name: impl Fn(N) -> String) -> String {
         match self {
             Self::NodeExists(node) => format!("the node {} is added, but is there already", name(node)),
@@ -133,18 +133,18 @@ impl Forest {
         }
     }
 
-    fn require(&self, node: u32) -> Result<(), Misfit<u32>> {
+    fn require(&self, node: u32) -> Result<(), InvalidChange<u32>> {
         if self.nodes.get(node as usize).is_some_and(|node| node.is_present) {
             Ok(())
         } else {
-            Err(Misfit::NoNode(node))
+            Err(InvalidChange::NoNode(node))
         }
     }
 
-    pub fn apply(&mut self, change: Change<u32, u32>, order: Order) -> Result<(), Misfit<u32>> {
+    pub fn apply(&mut self, change: Change<u32, u32>, order: Order) -> Result<(), InvalidChange<u32>> {
         self.events.clear();
         match change {
-            Change::AddNode(node, _) if self.require(node).is_ok() => return Err(Misfit::NodeExists(node)),
+            Change::AddNode(node, _) if self.require(node).is_ok() => return Err(InvalidChange::NodeExists(node)),
             Change::AddNode(node, label) => {
                 self.nodes.resize_with(self.nodes.len().max(node as usize + 1), Node::absent);
                 self.nodes[node as usize].is_present = true;
@@ -172,7 +172,7 @@ impl Forest {
             }
             Change::AddEdge(a, b) => self.require(a).and(self.require(b)).map(|()| self.add_edge(a, b))?,
             Change::RemoveEdge(a, b) => {
-                let edge = self.edges.get_mut(&key(a, b)).ok_or(Misfit::NoEdge(a, b))?;
+                let edge = self.edges.get_mut(&key(a, b)).ok_or(InvalidChange::NoEdge(a, b))?;
                 edge.copies -= 1;
                 if edge.copies == 0 && self.unlink(a, b) {
                     self.split(self.nodes[a as usize].group, &[a, b], order);

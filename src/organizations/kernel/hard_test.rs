@@ -1,4 +1,5 @@
-//! Whether organizations are what they claim to be, worked out from nothing but members and edges.
+//! The hard test: whether each organization is connected, has one label and cannot grow, worked out from nothing but
+//! members and edges.
 
 use foldhash::HashMap;
 

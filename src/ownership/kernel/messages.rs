@@ -1,4 +1,4 @@
-//! Shelob's figures, to compare with old results.
+//! The figures of Shelob, the earlier ownership system, to compare with old results.
 //!
 //! Each holding starts a message, which travels from owner to owner in rounds. A receiver drops a message about
 //! itself, or about a holding that it heard of in an earlier round. It multiplies the rest by its total in the

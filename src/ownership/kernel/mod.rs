@@ -1,4 +1,5 @@
-//! Ownership over dense indices.
+//! Ownership over dense indices. A link is a direct stake, and a group is a strongly connected component: companies
+//! that hold each other.
 
 mod largest_paths;
 mod linear;
@@ -10,11 +11,11 @@ mod sweep;
 mod tally;
 mod walks;
 
-pub(super) use largest_paths::largest_paths;
+pub(super) use largest_paths::{Path, largest_paths};
 pub(super) use messages::pass_messages;
 pub(super) use register::{Holdings, Register, Scope};
 pub(super) use simple_paths::BUDGET_STEPS;
-pub(super) use structure::{Inside, Structure};
+pub(super) use structure::{GroupSum, Structure};
 pub(super) use sweep::Sweep;
 pub(super) use tally::Tally;
 

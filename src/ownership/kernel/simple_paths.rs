@@ -87,12 +87,12 @@ fn listed_sums(links: &Links, entry: u32, allowance: u64) -> Option<(Vec<f64>, u
 }
 
 /// The sums from one entry, by breaking the group up.
-struct Breaker<'a> {
+struct Decomposition<'a> {
     budget: &'a PathSums,
     known: HashMap<EnteredPart, Rc<[f64]>>,
 }
 
-impl Breaker<'_> {
+impl Decomposition<'_> {
     /// `members` gives each node of this part as a member of the whole group.
     fn sums(&mut self, links: &Links, members: &[u32], entry: u32, nesting: usize) -> Result<Vec<f64>, Fault> {
         if nesting == MAX_NESTING {
@@ -191,7 +191,7 @@ impl PathSums {
                 }
                 None => {
                     let members: Vec<u32> = (0..links.nodes() as u32).collect();
-                    Breaker { budget: self, known: HashMap::default() }.sums(links, &members, entry, 0).map(Some)
+                    Decomposition { budget: self, known: HashMap::default() }.sums(links, &members, entry, 0).map(Some)
                 }
             });
             let kept = kept.as_ref().map_err(|&fault| fault)?;

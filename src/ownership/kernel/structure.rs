@@ -39,7 +39,7 @@ pub struct Group {
 
 /// What one unit that enters a group comes to at one member.
 #[derive(Debug, Clone, Copy)]
-pub struct Inside {
+pub struct GroupSum {
     pub place: u32,
     /// What goes on to later groups.
     pub passed: f64,
@@ -154,14 +154,14 @@ impl Structure {
     }
 
     /// The sums from one entry to all members of its group; with a bound, one for each length of path.
-    pub fn inside(&self, entry: u32, is_start: bool) -> Result<Vec<Inside>, GroupFault> {
+    pub fn inside(&self, entry: u32, is_start: bool) -> Result<Vec<GroupSum>, GroupFault> {
         let Some(group) = self.group_at(entry) else { return Ok(Vec::new()) };
         let member = entry - group.places.start;
         if let Method::PathsUpTo(max_links) = self.method {
             let sums =
                 group.paths.by_length(&group.links, member, max_links).map_err(|fault| self.blame(group, fault))?;
             let inside =
-                |&(to, depth, sum)| Inside { place: group.places.start + to, passed: sum, reported: sum, depth };
+                |&(to, depth, sum)| GroupSum { place: group.places.start + to, passed: sum, reported: sum, depth };
             return Ok(sums.iter().map(inside).collect());
         }
         let mut passed = vec![0.0; group.places.len()];
@@ -170,7 +170,7 @@ impl Structure {
         let (reported, depths) =
             (reported.as_ref().unwrap_or(&passed), depths_from(&group.links, [member].into_iter()));
         let inside =
-            |(index, place)| Inside { place, passed: passed[index], reported: reported[index], depth: depths[index] };
+            |(index, place)| GroupSum { place, passed: passed[index], reported: reported[index], depth: depths[index] };
         Ok(group.places.clone().enumerate().map(inside).collect())
     }
 }

@@ -1,8 +1,8 @@
 //! Inside a strongly connected group, the sum over all walks that never return to the owner.
 //!
 //! With G = (I - W)^-1, that sum from s to t is G(s, t) / G(s, s). A group that wholly owns itself has no G, but the
-//! ratio is still finite. So one member, the hinge, is taken out. With H the walks that avoid it, a(s) those from s
-//! until they first reach it, b(t) those from it that never return, and e the part of the hinge that does not return
+//! ratio is still finite. So one member, the pivot, is taken out. With H the walks that avoid it, a(s) those from s
+//! until they first reach it, b(t) those from it that never return, and e the part of the pivot that does not return
 //! to it, e G = e H + a b. The right side is finite at e = 0, and e cancels in the ratio.
 
 use std::sync::OnceLock;
@@ -15,13 +15,13 @@ use super::{Fault, Link, Links, TOLERANCE};
 const NOISE: f64 = 1e-13;
 
 pub(super) struct WalkSums {
-    hinge: usize,
+    pivot: usize,
     /// H.
     avoiding: Solver,
-    /// The links into the hinge, by their near ends.
-    into_hinge: Vec<Link>,
+    /// The links into the pivot, by their near ends.
+    into_pivot: Vec<Link>,
     /// b.
-    from_hinge: Vec<f64>,
+    from_pivot: Vec<f64>,
     /// e.
     escaping: f64,
     /// e G(s, s) for each member that is asked for.
@@ -31,37 +31,37 @@ pub(super) struct WalkSums {
 impl WalkSums {
     pub fn new(group: &Group) -> Result<Self, Fault> {
         // If walks diverge even without an owner that is asked for, then its own sum does.
-        let hinge = group.is_asked.iter().position(|&is_asked| is_asked).unwrap_or(0);
-        let (mut rest, mut into_hinge) = (Links::default(), Vec::new());
+        let pivot = group.is_asked.iter().position(|&is_asked| is_asked).unwrap_or(0);
+        let (mut rest, mut into_pivot) = (Links::default(), Vec::new());
         for member in 0..group.links.nodes() as u32 {
             let links = group.links[member].iter().copied();
-            into_hinge
-                .extend(links.clone().filter(|link| link.to as usize == hinge).map(|link| Link { to: member, ..link }));
-            rest.push(links.filter(|link| member as usize != hinge && link.to as usize != hinge));
+            into_pivot
+                .extend(links.clone().filter(|link| link.to as usize == pivot).map(|link| Link { to: member, ..link }));
+            rest.push(links.filter(|link| member as usize != pivot && link.to as usize != pivot));
         }
         let mut self_shares = group.self_shares.clone();
-        let hinge_share = std::mem::take(&mut self_shares[hinge]);
+        let pivot_share = std::mem::take(&mut self_shares[pivot]);
         let avoiding = Solver::new(rest, self_shares)?;
-        let mut from_hinge = vec![0.0; group.links.nodes()];
-        group.links[hinge as u32].iter().for_each(|link| from_hinge[link.to as usize] = link.share);
-        avoiding.solve(&mut from_hinge)?;
-        from_hinge[hinge] = 1.0;
-        let escaping = 1.0 - hinge_share - arriving(&into_hinge, &from_hinge);
+        let mut from_pivot = vec![0.0; group.links.nodes()];
+        group.links[pivot as u32].iter().for_each(|link| from_pivot[link.to as usize] = link.share);
+        avoiding.solve(&mut from_pivot)?;
+        from_pivot[pivot] = 1.0;
+        let escaping = 1.0 - pivot_share - arriving(&into_pivot, &from_pivot);
         if group.is_held_from_outside && escaping <= TOLERANCE {
             return Err(Fault::Diverges);
         }
         let escaping = if escaping.abs() < NOISE { 0.0 } else { escaping };
-        Ok(Self { hinge, avoiding, into_hinge, from_hinge, escaping, returning: OnceLock::new() })
+        Ok(Self { pivot, avoiding, into_pivot, from_pivot, escaping, returning: OnceLock::new() })
     }
 
     /// Multiplies by e G, and returns the product with a.
     fn scaled_walks(&self, values: &mut [f64]) -> Result<f64, Fault> {
-        let at_hinge = std::mem::take(&mut values[self.hinge]);
+        let at_pivot = std::mem::take(&mut values[self.pivot]);
         self.avoiding.solve(values)?;
-        let reaching = at_hinge + arriving(&self.into_hinge, values);
+        let reaching = at_pivot + arriving(&self.into_pivot, values);
         values
             .iter_mut()
-            .zip(&self.from_hinge)
+            .zip(&self.from_pivot)
             .for_each(|(value, onward)| *value = self.escaping * *value + reaching * onward);
         Ok(reaching)
     }
@@ -70,7 +70,7 @@ impl WalkSums {
     /// the walks that avoid this member converge.
     fn walks_from(&self, member: usize, values: &mut [f64]) -> Result<f64, Fault> {
         let reaching = self.scaled_walks(values)?;
-        if values[member] > TOLERANCE * reaching * self.from_hinge[member] {
+        if values[member] > TOLERANCE * reaching * self.from_pivot[member] {
             Ok(values[member])
         } else {
             Err(Fault::Diverges)

@@ -17,7 +17,7 @@ const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
 pub struct Draws(u64);
 
 impl Draws {
-    /// The attempts that are no proposals.
+    /// Attempt numbers above those of proposals: for a jump, for the exact choice, and for a behaviour's own draws.
     const JUMP: u64 = 100;
     pub(super) const EXACT: u64 = 101;
     pub const FIRST_FREE: u64 = 102;
@@ -26,20 +26,20 @@ impl Draws {
         Self(mix(mix(seed as u64 ^ GOLDEN).wrapping_add((walker as u64).wrapping_mul(GOLDEN))))
     }
 
-    /// What all walkers' draws for one attempt of one turn share.
+    /// The part of a draw that all walkers share in one attempt of one turn.
     #[inline]
-    pub(super) fn occasion(turn: i64, attempt: u64) -> u64 {
+    pub(super) fn counter(turn: i64, attempt: u64) -> u64 {
         mix((turn as u64).wrapping_mul(GOLDEN).wrapping_add(attempt.wrapping_mul(0xd1b5_4a32_d192_ed03)))
     }
 
     #[inline]
-    pub(super) fn on(self, occasion: u64) -> u64 {
-        mix(self.0 ^ occasion)
+    pub(super) fn on(self, counter: u64) -> u64 {
+        mix(self.0 ^ counter)
     }
 
     #[inline]
     pub(super) fn draw(self, turn: i64, attempt: u64) -> u64 {
-        self.on(Self::occasion(turn, attempt))
+        self.on(Self::counter(turn, attempt))
     }
 
     /// From 0 up to, but not including, 1.

@@ -1,17 +1,19 @@
-//! Walks over dense indices.
+//! Walks over dense indices. An exit is an edge as seen from a node that it can be left by.
 
 mod choice;
 mod draws;
 mod exit_list;
 mod hub;
 mod network;
-mod troop;
+mod walkers;
 
 pub(super) use choice::{Hubs, choose};
 pub(super) use draws::Draws;
 pub(super) use exit_list::{Exit, ExitList, PackedExits};
 pub(super) use network::{EdgeTable, Network};
-pub(super) use troop::{BYTES_PER_WALKER, Troop, Wanted};
+pub(super) use walkers::{BYTES_PER_WALKER, WalkerGroup, Wanted};
+
+use crate::error::Error;
 
 /// So that no sum of weights overflows.
 pub(super) const MAX_WEIGHT: f64 = 1e290;
@@ -51,4 +53,8 @@ pub(super) trait Exits {
     fn key(&self, exit: usize, rules: Rules) -> u32 {
         if rules.remembers_edges { self.edge(exit) } else { self.target(exit) }
     }
+}
+
+pub(super) fn all_tabu() -> Error {
+    Error::new("every node is tabu, so no walker can start").with_help("leave at least one node out of tabu")
 }

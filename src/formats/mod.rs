@@ -1,0 +1,30 @@
+//! Files as tables, and tables as files. Each format implements [`Format`], and has a line in `registry.rs`.
+
+mod arrow;
+mod checkpoint;
+mod compression;
+mod csv;
+mod format;
+mod json;
+mod open;
+mod parquet;
+mod partitions;
+mod registry;
+mod table;
+mod target;
+mod text;
+mod write;
+mod xlsx;
+
+pub(crate) use checkpoint::{Checkpoint, CheckpointWriter};
+pub(crate) use compression::extension;
+pub(crate) use csv::CSV;
+pub(crate) use format::{Format, ReadOptions, WriteOptions};
+pub(crate) use json::JSON;
+pub(crate) use open::{OpenTables, data_files};
+pub(crate) use parquet::PARQUET;
+pub(crate) use registry::{FORMATS, format_by_name};
+pub(crate) use table::FileTable;
+pub(crate) use target::Target;
+pub(crate) use text::{canonical_integer, decoded, is_missing_number};
+pub(crate) use write::{write_stream, write_to};

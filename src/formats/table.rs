@@ -1,0 +1,188 @@
+//! The files at a location, as a table that DataFusion can scan.
+
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use datafusion::arrow::array::{Array, ArrayRef, BooleanArray, RecordBatch, RecordBatchOptions};
+use datafusion::arrow::compute::and;
+use datafusion::arrow::compute::kernels::cmp::not_distinct;
+use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
+use datafusion::catalog::{Session, TableProvider};
+use datafusion::common::ScalarValue;
+use datafusion::error::Result as DataFusionResult;
+use datafusion::execution::{SendableRecordBatchStream, TaskContext};
+use datafusion::logical_expr::{Expr, TableType};
+use datafusion::physical_plan::ExecutionPlan;
+use datafusion::physical_plan::stream::RecordBatchReceiverStream;
+use datafusion::physical_plan::streaming::{PartitionStream, StreamingTableExec};
+
+use super::format::{Reader, Scan};
+use crate::error::{Result, error};
+use crate::storage::{File, Location, Storage};
+
+#[derive(Debug, Clone)]
+pub(crate) struct FileTable {
+    storage: Storage,
+    pub location: Location,
+    pub files: Vec<File>,
+    reader: Arc<dyn Reader>,
+    /// The columns stored in the files, and then the partition columns.
+    schema: SchemaRef,
+    /// For each partition column, its value in each file.
+    partitions: Vec<ArrayRef>,
+}
+
+impl FileTable {
+    /// A partition column gives way to a stored one of its name.
+    pub(super) fn new(
+        storage: &Storage,
+        location: &Location,
+        files: Vec<File>,
+        reader: Arc<dyn Reader>,
+        partition_columns: Vec<(String, ArrayRef)>,
+    ) -> Self {
+        let (mut fields, mut partitions) = (reader.fields(), Vec::new());
+        for (name, values) in partition_columns {
+            if !fields.iter().any(|field| field.name().eq_ignore_ascii_case(&name)) {
+                fields.push(Field::new(name, values.data_type().clone(), true));
+                partitions.push(values);
+            }
+        }
+        let schema = Arc::new(Schema::new(fields));
+        Self { storage: storage.clone(), location: location.clone(), files, reader, schema, partitions }
+    }
+
+    fn stored_columns(&self) -> usize {
+        self.schema.fields().len() - self.partitions.len()
+    }
+
+    /// Whether a cluster's executors can scan the files themselves.
+    pub fn has_native_scan(&self) -> bool {
+        self.reader.native_scan().is_some()
+    }
+
+    /// See [`Reader::stamps`].
+    pub fn stamps(&self) -> &[String] {
+        self.reader.stamps()
+    }
+
+    /// See [`Reader::is_blank`].
+    pub fn is_blank(&self, column: usize) -> bool {
+        self.reader.is_blank(column)
+    }
+
+    /// See [`Reader::keeping_text`].
+    pub fn keeping_text(&self, column: usize) -> Option<Self> {
+        let reader = self.reader.keeping_text(column)?;
+        let mut fields = self.schema.fields().to_vec();
+        fields[column] = Arc::new(Field::new(fields[column].name(), DataType::Utf8View, true));
+        Some(Self { reader, schema: Arc::new(Schema::new(fields)), ..self.clone() })
+    }
+
+    /// Some columns of one file, in order. Text comes with each row's line.
+    fn read(&self, index: usize, columns: &[usize]) -> Result<impl Iterator<Item = Result<(RecordBatch, Vec<u64>)>>> {
+        let file = &self.files[index];
+        let stored: Vec<usize> = columns.iter().copied().filter(|&column| column < self.stored_columns()).collect();
+        let batches = self.reader.read(&self.storage, file, index, &stored)?;
+        let schema = Arc::new(self.schema.project(columns)?);
+        Ok(batches.map(move |batch| {
+            let (batch, lines) = batch?;
+            let array = |&column: &usize| -> Result<ArrayRef> {
+                let field = self.schema.field(column);
+                match (column.checked_sub(self.stored_columns()), batch.column_by_name(field.name())) {
+                    (Some(partition), _) => Ok(ScalarValue::try_from_array(&self.partitions[partition], index)?
+                        .to_array_of_size(batch.num_rows())?),
+                    (None, Some(array)) if array.data_type() == field.data_type() => Ok(Arc::clone(array)),
+                    _ => {
+                        Err(error!("{} lacks the column {} of type {}", file.location, field.name(), field.data_type()))
+                    }
+                }
+            };
+            let arrays = columns.iter().map(array).collect::<Result<_>>()?;
+            let options = RecordBatchOptions::new().with_row_count(Some(batch.num_rows()));
+            Ok((RecordBatch::try_new_with_options(Arc::clone(&schema), arrays, &options)?, lines))
+        }))
+    }
+
+    /// The file and the line or row where these values first stand together. Searching again after a fault spares
+    /// every good run the cost of carrying row numbers.
+    pub fn find(&self, values: &[(usize, ScalarValue)]) -> Result<Option<String>> {
+        let columns: Vec<usize> = values.iter().map(|(column, _)| *column).collect();
+        for (index, file) in self.files.iter().enumerate() {
+            let mut rows_before = 0;
+            for batch in self.read(index, &columns)? {
+                let (batch, lines) = batch?;
+                let mut matches = BooleanArray::from(vec![true; batch.num_rows()]);
+                for (array, (_, value)) in batch.columns().iter().zip(values) {
+                    matches = and(&matches, &not_distinct(array, &value.to_scalar()?)?)?;
+                }
+                if let Some(row) = matches.values().set_indices().next() {
+                    return Ok(Some(match lines.get(row) {
+                        Some(line) => format!("{}, line {line}", file.location),
+                        None => format!("{}, row {}", file.location, rows_before + row + 1),
+                    }));
+                }
+                rows_before += batch.num_rows();
+            }
+        }
+        Ok(None)
+    }
+}
+
+#[async_trait]
+impl TableProvider for FileTable {
+    fn schema(&self) -> SchemaRef {
+        Arc::clone(&self.schema)
+    }
+
+    fn table_type(&self) -> TableType {
+        TableType::Base
+    }
+
+    async fn scan(
+        &self,
+        state: &dyn Session,
+        projection: Option<&Vec<usize>>,
+        _filters: &[Expr],
+        limit: Option<usize>,
+    ) -> DataFusionResult<Arc<dyn ExecutionPlan>> {
+        if let Some(native) = self.reader.native_scan() {
+            let Self { storage, files, schema, partitions, .. } = self;
+            return Ok(native.plan(Scan { state, storage, files, schema, partitions, projection }).await?);
+        }
+        let columns = projection.cloned().unwrap_or_else(|| (0..self.schema.fields().len()).collect());
+        let schema = Arc::new(self.schema.project(&columns)?);
+        let stream = InOrder { table: Arc::new(self.clone()), columns, schema: Arc::clone(&schema) };
+        Ok(Arc::new(StreamingTableExec::try_new(schema, vec![Arc::new(stream)], None, [], false, limit)?))
+    }
+}
+
+/// All files as one stream, so that rows keep the order of the file. The parsing behind it is parallel.
+#[derive(Debug, Clone)]
+struct InOrder {
+    table: Arc<FileTable>,
+    columns: Vec<usize>,
+    schema: SchemaRef,
+}
+
+impl PartitionStream for InOrder {
+    fn schema(&self) -> &SchemaRef {
+        &self.schema
+    }
+
+    fn execute(&self, _context: Arc<TaskContext>) -> SendableRecordBatchStream {
+        let mut builder = RecordBatchReceiverStream::builder(Arc::clone(&self.schema), 2);
+        let (sender, Self { table, columns, .. }) = (builder.tx(), self.clone());
+        builder.spawn_blocking(move || {
+            for index in 0..table.files.len() {
+                for batch in table.read(index, &columns)? {
+                    if sender.blocking_send(Ok(batch?.0)).is_err() {
+                        return Ok(());
+                    }
+                }
+            }
+            Ok(())
+        });
+        builder.build()
+    }
+}

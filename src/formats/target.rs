@@ -1,0 +1,52 @@
+//! Where and how a result is to be written.
+
+use super::compression::Compression;
+use super::format::{Format, WriteOptions};
+use super::parquet::PARQUET;
+use super::registry::{FORMATS, format_by_name};
+use crate::error::{Result, error};
+use crate::storage::Location;
+
+#[derive(Debug, Clone)]
+pub(crate) struct Target {
+    pub location: Location,
+    pub format: &'static dyn Format,
+    /// Columns that become `name=value` folders. The rows must be sorted by them.
+    pub partition_by: Vec<String>,
+    pub options: WriteOptions,
+}
+
+impl Target {
+    /// A folder takes Parquet parts, and a file the format of its extension.
+    pub fn new(location: Location) -> Result<Self> {
+        let is_compressed = Compression::by_name(&location).is_some();
+        match format_by_name(&location).filter(|format| format.is_compressible() || !is_compressed) {
+            _ if location.is_folder() => Ok(Self::with_format(location, PARQUET)),
+            Some(format) => Ok(Self::with_format(location, format)),
+            None => {
+                let names: Vec<&str> = FORMATS.iter().map(|format| format.name()).collect();
+                Err(error!("{location}: the name does not say which format to write")
+                    .with_help(format!("end it in .{}, or in / for a folder of Parquet parts", names.join(", ."))))
+            }
+        }
+    }
+
+    pub fn with_format(location: Location, format: &'static dyn Format) -> Self {
+        Self { location, format, partition_by: Vec::new(), options: WriteOptions::default() }
+    }
+
+    /// Marks the output as being in one of our stored formats.
+    pub fn stamped(mut self, stamp: Option<String>) -> Self {
+        self.options.stamp = stamp;
+        self
+    }
+
+    /// Refuses a target that is, holds or would become part of one of the inputs.
+    pub fn check_against<'a>(&self, inputs: impl IntoIterator<Item = &'a Location>) -> Result<()> {
+        match inputs.into_iter().find(|input| self.location.would_change(input)) {
+            Some(input) => Err(error!("writing {} would change its own input, {input}", self.location)
+                .with_help("write somewhere else")),
+            None => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,18 @@
+//! What the formats with no column types share: decoding, the header, and the one place where text gets its type.
+//!
+//! Each such format is a [`Layout`] that cuts a file into blocks of [`Cells`]. One pass over the whole input settles the
+//! columns' types, and a second builds the arrays.
+
+mod cells;
+mod chunks;
+mod decode;
+mod header;
+mod reader;
+mod typing;
+
+pub(super) use cells::{Cells, ParseWarning, is_invisible, same_name};
+pub(super) use chunks::{Chunk, Chunks, MAX_RECORD_BYTES, count};
+pub(crate) use decode::decoded;
+pub(super) use header::{Header, Row, SAMPLE_ROWS, commonest};
+pub(super) use reader::{Block, Blocks, Layout, TextReader};
+pub(crate) use typing::{canonical_integer, is_missing_number};

@@ -1,0 +1,126 @@
+//! Writing a result to a file or a folder, all or nothing.
+
+use std::io::Write;
+use std::sync::Arc;
+
+use datafusion::arrow::array::RecordBatch;
+use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::execution::SendableRecordBatchStream;
+use futures::TryStreamExt;
+
+use super::compression::compressing;
+use super::format::{Output, Rows};
+use super::partitions::split_by_partition;
+use super::target::Target;
+use crate::error::{At, Error, Result, error};
+use crate::runtime::Monitor;
+use crate::storage::{Location, PartNames, Storage};
+
+impl Target {
+    /// Writes rows to any sink in the target's format.
+    pub fn encode(
+        &self,
+        schema: &SchemaRef,
+        rows: Rows,
+        sink: &mut (dyn Write + Send),
+        monitor: &Monitor,
+    ) -> Result<()> {
+        self.format.write(Output { schema, rows, sink, options: &self.options, monitor })
+    }
+}
+
+fn write_file(storage: &Storage, location: &Location, target: &Target, schema: &SchemaRef, rows: Rows) -> Result<()> {
+    if location.local_path().is_some_and(|path| path.is_dir()) {
+        return Err(error!("{location} is a folder").with_help("end the location in / to write parts into it"));
+    }
+    let mut upload = storage.create(location).at(format_args!("cannot write {location}"))?;
+    // A fault in the rows already names its own place.
+    let mut upstream_failed = false;
+    let rows = &mut rows.inspect(|batch| upstream_failed |= batch.is_err());
+    let written = compressing(location, &mut upload, |sink| target.encode(schema, rows, sink, &storage.monitor));
+    if upstream_failed {
+        written?
+    } else {
+        written.at(format_args!("cannot write {location}"))?
+    }
+    upload.commit()
+}
+
+fn write_parts(
+    storage: &Storage,
+    target: &Target,
+    schema: &SchemaRef,
+    rows: Rows,
+    names: &mut PartNames,
+) -> Result<()> {
+    let keys = target.partition_by.iter().map(|name| schema.index_of(name)).collect::<Result<Vec<_>, _>>()?;
+    let kept: Vec<usize> = (0..schema.fields().len()).filter(|column| !keys.contains(column)).collect();
+    let part_schema = Arc::new(schema.project(&kept)?);
+    let mut pieces = rows
+        .flat_map(|batch| match batch.and_then(|batch| split_by_partition(&batch, &keys, &kept)) {
+            Ok(pieces) => pieces.into_iter().map(Ok).collect(),
+            Err(fault) => vec![Err(fault)],
+        })
+        .peekable();
+    let part_rows = target.format.rows_per_part();
+    loop {
+        let folder = pieces.peek().and_then(|piece| piece.as_ref().ok()).map(|(folder, _)| folder.clone());
+        // A result with no rows is one part with all the columns.
+        let schema = if folder.is_some() { &part_schema } else { schema };
+        let folder = folder.unwrap_or_default();
+        let mut taken = 0;
+        let mut rows = std::iter::from_fn(|| {
+            let piece = pieces
+                .next_if(|piece| piece.as_ref().map_or(true, |(next, _)| *next == folder && taken < part_rows))?;
+            Some(piece.map(|(_, batch)| batch).inspect(|batch| taken += batch.num_rows()))
+        });
+        write_file(storage, &names.next(&folder, target.format.name()), target, schema, &mut rows)?;
+        if pieces.peek().is_none() {
+            return Ok(());
+        }
+    }
+}
+
+/// Feeds a stream to a writer on a blocking thread. If this future is dropped, the writer sees an error and not the
+/// end of the rows, so it commits nothing.
+pub(crate) async fn write_stream<T: Send + 'static>(
+    mut stream: SendableRecordBatchStream,
+    write: impl FnOnce(&SchemaRef, Rows) -> Result<T> + Send + 'static,
+) -> Result<T> {
+    let schema = stream.schema();
+    let (sender, mut receiver) = tokio::sync::mpsc::channel::<Result<Option<RecordBatch>>>(2);
+    let writer = tokio::task::spawn_blocking(move || {
+        let next = || receiver.blocking_recv().unwrap_or_else(|| Err(Error::interrupted())).transpose();
+        write(&schema, &mut std::iter::from_fn(next).fuse())
+    });
+    loop {
+        let item = tokio::select! {
+            item = stream.try_next() => item.map_err(Error::from),
+            () = sender.closed() => break,
+        };
+        let is_last = !matches!(item, Ok(Some(_)));
+        if sender.send(item).await.is_err() || is_last {
+            break;
+        }
+    }
+    drop(sender);
+    writer.await?
+}
+
+/// Replaces what is at the target, and returns the number of rows.
+pub(crate) async fn write_to(storage: &Storage, target: &Target, stream: SendableRecordBatchStream) -> Result<usize> {
+    let (storage, target) = (storage.clone(), Arc::new(target.clone()));
+    write_stream(stream, move |schema, rows| {
+        let mut count = 0;
+        let rows = &mut rows.inspect(|batch| count += batch.as_ref().map_or(0, RecordBatch::num_rows));
+        if target.location.is_folder() {
+            // The first rows come before any change, so that bad input leaves no trace.
+            let rows = &mut rows.next().transpose()?.map(Ok).into_iter().chain(rows);
+            storage.replace_folder(&target.location, |names| write_parts(&storage, &target, schema, rows, names))?;
+        } else {
+            write_file(&storage, &target.location, &target, schema, rows)?;
+        }
+        Ok(count)
+    })
+    .await
+}

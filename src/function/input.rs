@@ -1,0 +1,202 @@
+//! A table argument: finding the declared columns among its own, and settling the type of the ids.
+
+use std::collections::BTreeMap;
+
+use datafusion::arrow::datatypes::DataType;
+use datafusion::common::ScalarValue;
+use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, lit};
+
+use super::columns::{Column, Input, Kind};
+use super::environment::Environment;
+use super::signature::Signature;
+use crate::error::{At, Error, Result, error};
+use crate::graph::{IdType, value_type};
+use crate::query::{Origin, is_computed_with, keeping_text};
+
+#[derive(Debug, Clone)]
+pub(super) struct PresentColumn {
+    pub declared: &'static str,
+    pub actual: String,
+    pub origin: Option<Origin>,
+}
+
+#[derive(Debug, Clone)]
+pub(super) struct BoundInput {
+    pub declared: &'static Input,
+    /// Gives the present columns and no others, in the declared order.
+    pub plan: LogicalPlan,
+    pub present: Vec<PresentColumn>,
+}
+
+/// The index of a column by its exact name, or else whatever its letter case and the spaces around it.
+fn find_column(plan: &LogicalPlan, name: &str) -> Result<Option<usize>> {
+    let fields = plan.schema().fields();
+    let matching = |is_match: &dyn Fn(&str) -> bool| {
+        (0..fields.len()).filter(|&index| is_match(fields[index].name())).collect::<Vec<_>>()
+    };
+    let exact = matching(&|found| found == name);
+    let found = if exact.is_empty() {
+        matching(&|found| found.trim().to_lowercase() == name.trim().to_lowercase())
+    } else {
+        exact
+    };
+    if found.len() > 1 {
+        return Err(
+            error!("{} columns are called {name}", found.len()).with_help("select the one that you mean in a subquery")
+        );
+    }
+    Ok(found.first().copied())
+}
+
+fn place_of(declared: &Input, plan: &LogicalPlan) -> String {
+    let origin = (0..plan.schema().fields().len()).find_map(|column| Origin::of(plan, column));
+    origin.as_ref().and_then(Origin::file).map_or_else(|| declared.name.to_string(), |file| file.location.to_string())
+}
+
+fn missing_column(declared: &Input, plan: &LogicalPlan, column: &str, wanted: &str) -> Error {
+    let present: Vec<&str> = plan.schema().fields().iter().map(|field| field.name().as_str()).collect();
+    let place = place_of(declared, plan);
+    let other_way = match place.trim_end_matches(".gz").rsplit('.').next() {
+        Some("dgs") => "; read a DGS file with read_dgs(...)",
+        Some("csv" | "tsv" | "txt") => "; if the file has no header, use read_csv(..., names => [...])",
+        _ => "",
+    };
+    error!("{place} has no column {wanted}; its columns are {}", present.join(", "))
+        .with_help(format!("name the right one with {column}_column => 'its name'{other_way}"))
+}
+
+fn fits(kind: Kind, data_type: &DataType) -> bool {
+    let data_type = value_type(data_type);
+    match kind {
+        Kind::Id | Kind::IdList => IdType::can_be_id(data_type),
+        Kind::Float | Kind::Number(_) | Kind::Integer => {
+            data_type.is_numeric() || data_type.is_string() || data_type.is_null()
+        }
+        Kind::Label | Kind::Boolean | Kind::Text => !data_type.is_nested(),
+    }
+}
+
+impl BoundInput {
+    /// `renamed` maps declared names to the user's, for those of them that this table has.
+    pub fn new(declared: &'static Input, mut plan: LogicalPlan, renamed: &BTreeMap<&str, String>) -> Result<Self> {
+        let mut found: Vec<(&Column, usize)> = Vec::new();
+        for column in declared.columns {
+            let wanted = renamed.get(column.name).map_or(column.name, String::as_str);
+            match find_column(&plan, wanted).at(declared.name)?.or(find_column(&plan, column.name).ok().flatten()) {
+                Some(index) => found.push((column, index)),
+                None if column.is_optional => {}
+                None => return Err(missing_column(declared, &plan, column.name, wanted)),
+            }
+        }
+        for &(column, index) in &found {
+            if matches!(column.kind, Kind::Id)
+                || (matches!(column.kind, Kind::Label) && !is_computed_with(&plan, index)?)
+            {
+                plan = keeping_text(plan, index)?;
+            }
+        }
+        let (mut present, mut selection) = (Vec::new(), Vec::new());
+        for (column, index) in found {
+            let field = plan.schema().field(index);
+            if !fits(column.kind, field.data_type()) {
+                return Err(error!(
+                    "{}: the column {} has the type {}, which is no {}",
+                    place_of(declared, &plan),
+                    field.name(),
+                    field.data_type(),
+                    column.kind.name()
+                )
+                .with_help("CAST it in a subquery"));
+            }
+            present.push(PresentColumn {
+                declared: column.name,
+                actual: field.name().clone(),
+                origin: Origin::of(&plan, index),
+            });
+            selection.push(Expr::Column(plan.schema().qualified_field(index).into()).alias(column.name));
+        }
+        let input = Self { declared, plan: LogicalPlanBuilder::from(plan).project(selection)?.build()?, present };
+        input.check_format().map(|()| input)
+    }
+
+    fn check_format(&self) -> Result<()> {
+        let Some((name, newest)) = self.declared.format else { return Ok(()) };
+        let is_known = |stamp: &&String| (1..=newest).any(|version| **stamp == format!("{name} {version}"));
+        let mut stamps =
+            self.present.iter().filter_map(|column| column.origin.as_ref()?.file()).flat_map(|file| file.stamps());
+        stamps.find(|stamp| !is_known(stamp)).map_or(Ok(()), |stamp| {
+            Err(error!("{} is in the format '{stamp}', and this arrowroot reads up to '{name} {newest}'", self.place())
+                .with_help("upgrade arrowroot"))
+        })
+    }
+
+    pub fn has_column(&self, declared: &str) -> bool {
+        self.present.iter().any(|present| present.declared == declared)
+    }
+
+    /// The table's file, or else its role.
+    pub fn place(&self) -> String {
+        place_of(self.declared, &self.plan)
+    }
+
+    /// The types of the id or label columns that hold anything.
+    fn types_of(&self, is_wanted: fn(Kind) -> bool) -> Vec<DataType> {
+        let is_blank = |column: &PresentColumn| {
+            column.origin.as_ref().is_some_and(|origin| origin.file().is_some_and(|file| file.is_blank(origin.column)))
+        };
+        let is_wanted = |column: &PresentColumn| {
+            self.declared.columns.iter().any(|declared| declared.name == column.declared && is_wanted(declared.kind))
+        };
+        let columns = self.present.iter().zip(self.plan.schema().fields());
+        columns
+            .filter(|(column, field)| is_wanted(column) && !is_blank(column) && !field.data_type().is_null())
+            .map(|(_, field)| field.data_type().clone())
+            .collect()
+    }
+}
+
+/// An empty JSON or CSV file names no columns, so it is given those that the call expects.
+fn with_null_columns(declared: &Input, plan: LogicalPlan, renamed: &BTreeMap<&str, String>) -> Result<LogicalPlan> {
+    let names = declared.columns.iter().filter_map(|column| {
+        renamed.get(column.name).map(String::as_str).or((!column.is_optional).then_some(column.name))
+    });
+    Ok(LogicalPlanBuilder::from(plan).project(names.map(|name| lit(ScalarValue::Null).alias(name)))?.build()?)
+}
+
+/// A `COLUMN_column` option applies to every table that has such a column, and must apply to one.
+pub(super) fn bind_inputs(
+    signature: &'static Signature,
+    mut tables: BTreeMap<&str, LogicalPlan>,
+    renamed: &BTreeMap<&str, String>,
+    environment: &Environment,
+) -> Result<Vec<BoundInput>> {
+    for input in signature.inputs {
+        if let Some(plan) = tables.get_mut(input.name).filter(|plan| plan.schema().fields().is_empty()) {
+            environment.monitor.warn(format!("{}: {} is empty, and has no header", signature.name, input.name))?;
+            *plan = with_null_columns(input, plan.clone(), renamed)?;
+        }
+    }
+    let given = || signature.inputs.iter().filter_map(|input| Some((input, tables.get(input.name)?)));
+    for (column, wanted) in renamed {
+        let candidates: Vec<_> =
+            given().filter(|(input, _)| input.columns.iter().any(|declared| declared.name == *column)).collect();
+        if let Some((input, plan)) = candidates.first()
+            && candidates.iter().all(|(_, plan)| matches!(find_column(plan, wanted), Ok(None)))
+        {
+            return Err(missing_column(input, plan, column, wanted));
+        }
+    }
+    given().map(|(input, plan)| BoundInput::new(input, plan.clone(), renamed)).collect()
+}
+
+pub(super) fn id_types(inputs: &[BoundInput], [stored_ids, stored_labels]: [Option<DataType>; 2]) -> [IdType; 2] {
+    let ids = |selecting: bool| {
+        let inputs = inputs.iter().filter(|input| input.declared.only_selects == selecting);
+        inputs.flat_map(|input| input.types_of(|kind| matches!(kind, Kind::Id))).collect::<Vec<_>>()
+    };
+    let labels = inputs.iter().flat_map(|input| input.types_of(|kind| matches!(kind, Kind::Label)));
+    [
+        IdType::of_ids(&ids(false).into_iter().chain(stored_ids).collect::<Vec<_>>(), &ids(true)),
+        IdType::of_labels(&labels.chain(stored_labels).collect::<Vec<_>>()),
+    ]
+}

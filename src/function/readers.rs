@@ -1,0 +1,69 @@
+//! `read_csv`, whose options are also those of a pipeline's sources.
+
+use std::sync::Arc;
+
+use datafusion::catalog::TableProvider;
+use encoding_rs::Encoding;
+
+use super::declaration::{Body, Declaration};
+use super::environment::Environment;
+use super::options::{Opt, Options, choices};
+use super::signature::Signature;
+use crate::error::{Result, error};
+use crate::formats::ReadOptions;
+
+choices! {
+    enum DecimalMark { Point = ".", Comma = "," }
+}
+
+const LOCATION: Opt<String> = Opt::location("location", "a file, folder or glob").required();
+const DELIMITER: Opt<Option<String>> =
+    Opt::text("delimiter", "one character; '\\t' is a tab, and ' ' any run of blanks");
+const ENCODING: Opt<Option<String>> = Opt::text("encoding", "such as 'windows-1252' or 'utf-16le'");
+const SKIP: Opt<Option<i64>> = Opt::integer("skip", 0, u32::MAX as i64, "how many lines stand above the header");
+const NAMES: Opt<Option<Vec<String>>> = Opt::texts("names", "the column names of a file with no header");
+const DECIMAL: Opt<Option<DecimalMark>> = Opt::choice("decimal", "the decimal mark");
+const TEXT: Opt<Option<Vec<String>>> = Opt::texts("text", "columns that keep their spelling, such as ids like 1.10");
+
+pub(crate) static READ_CSV: Declaration = Declaration::new(
+    &Signature {
+        name: "read_csv",
+        summary: "a text table, with overrides for what is otherwise detected",
+        positional: &[LOCATION.spec.name],
+        options: &[LOCATION.spec, DELIMITER.spec, ENCODING.spec, SKIP.spec, NAMES.spec, DECIMAL.spec, TEXT.spec],
+        example: "SELECT * FROM read_csv('sample_data/holdings.csv', delimiter => ',')",
+        ..Signature::EMPTY
+    },
+    Body::Opens(open),
+);
+
+fn delimiter(text: &str) -> Result<u8> {
+    match text.as_bytes() {
+        b"\\t" | b"tab" => Ok(b'\t'),
+        &[byte] if !b"\"\r\n".contains(&byte) => Ok(byte),
+        _ => Err(error!(
+            "read_csv: the delimiter {text:?} is not one ASCII character other than a quote or a line break"
+        )),
+    }
+}
+
+fn encoding(label: &str) -> Result<&'static Encoding> {
+    let labels = [label.to_string(), label.replace(['-', '_'], ""), label.replace("-sig", "")];
+    let known = labels.iter().find_map(|label| Encoding::for_label_no_replacement(label.as_bytes()));
+    known.ok_or_else(|| {
+        error!("read_csv: unknown encoding '{label}'")
+            .with_help("use a name such as 'utf-8', 'windows-1252' or 'shift_jis'")
+    })
+}
+
+fn open(options: &Options, environment: &Environment) -> Result<Arc<dyn TableProvider>> {
+    let overrides = ReadOptions {
+        delimiter: options.get(&DELIMITER).as_deref().map(delimiter).transpose()?,
+        encoding: options.get(&ENCODING).as_deref().map(encoding).transpose()?,
+        skip: options.get(&SKIP).map(|lines| lines as usize),
+        names: options.get(&NAMES).filter(|names| !names.is_empty()),
+        decimal: options.get(&DECIMAL).map(|mark| mark.name().as_bytes()[0]),
+        text: options.get(&TEXT).unwrap_or_default(),
+    };
+    Ok(environment.open(&environment.storage.locate(&options.get(&LOCATION))?, &overrides)?)
+}

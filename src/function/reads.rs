@@ -1,0 +1,61 @@
+//! The function calls in a plan, and what they add to that which it reads.
+
+use std::sync::Arc;
+
+use datafusion::common::tree_node::TreeNodeRecursion;
+use datafusion::datasource::source_as_provider;
+use datafusion::logical_expr::LogicalPlan;
+
+use super::call::Call;
+use super::options::OptKind;
+use super::provider::CallTable;
+use crate::error::Result;
+use crate::query::{Origin, Reads};
+
+/// Each call comes before those in its arguments.
+pub(crate) fn calls_in(plan: &LogicalPlan) -> Result<Vec<Arc<Call>>> {
+    let mut calls = Vec::new();
+    plan.apply_with_subqueries(|node| {
+        if let LogicalPlan::TableScan(scan) = node
+            && let Ok(provider) = source_as_provider(&scan.source)
+            && let Some(CallTable { call, .. }) = provider.downcast_ref()
+        {
+            calls.push(Arc::clone(call));
+            for input in &call.inputs {
+                calls.extend(calls_in(&input.plan)?);
+            }
+        }
+        Ok(TreeNodeRecursion::Continue)
+    })?;
+    Ok(calls)
+}
+
+/// Adds all that a plan's rows depend on, also inside the arguments of functions.
+pub(crate) fn add_reads(reads: &mut Reads, plan: &LogicalPlan) -> Result<()> {
+    reads.add(plan)?;
+    for call in calls_in(plan)? {
+        reads.is_unrepeatable |= !call.is_repeatable;
+        let storage = &call.environment.storage;
+        let locations = call.signature.options.iter().filter(|option| matches!(option.kind, OptKind::Location));
+        for text in locations.filter_map(|option| call.options.0.get(option.name)) {
+            let location = storage.locate(&text.to_text())?;
+            reads.add_files(storage.stat(&location)?.into_iter().collect());
+            reads.locations.insert(location);
+        }
+        call.inputs.iter().try_for_each(|input| reads.add(&input.plan))?;
+    }
+    Ok(())
+}
+
+/// The stored format and version to mark a result with, if it is some function's result with its columns unchanged.
+pub(crate) fn stamp_of(plan: &LogicalPlan) -> Option<String> {
+    let origin = plan.schema().fields().first().and_then(|_| Origin::of(plan, 0))?;
+    let (name, version) = origin.provider.downcast_ref::<CallTable>()?.call.signature.format?;
+    let is_whole = origin
+        .provider
+        .schema()
+        .fields()
+        .iter()
+        .all(|field| plan.schema().has_column_with_unqualified_name(field.name()));
+    is_whole.then(|| format!("{name} {version}"))
+}

@@ -1,0 +1,160 @@
+//! Reading a run's inputs: as a stream, into memory, or into a workspace for rounds.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use datafusion::arrow::array::{Array, ArrayRef, AsArray, RecordBatch};
+use datafusion::arrow::datatypes::ArrowPrimitiveType;
+use datafusion::execution::SendableRecordBatchStream;
+use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
+use datafusion::physical_plan::{StatisticsArgs, StatisticsContext, execute_stream};
+use futures::{StreamExt, TryStreamExt, stream};
+
+use super::Run;
+use crate::error::{Error, Result, counted};
+use crate::function::columns::{Input, OnNull};
+use crate::iterate::Workspace;
+use crate::runtime::pool::batch_bytes;
+
+/// Rows in memory.
+#[derive(Debug, Default)]
+pub(crate) struct Table(pub Vec<RecordBatch>);
+
+impl Table {
+    pub fn rows(&self) -> usize {
+        self.0.iter().map(RecordBatch::num_rows).sum()
+    }
+
+    pub fn chunks(&self, column: impl AsRef<str>) -> Vec<ArrayRef> {
+        self.0.iter().map(|batch| Arc::clone(&batch[column.as_ref()])).collect()
+    }
+
+    /// A column as one vector, with `null` for NULL.
+    pub fn values<T: ArrowPrimitiveType>(&self, column: impl AsRef<str>, null: T::Native) -> Vec<T::Native> {
+        let mut values = Vec::with_capacity(self.rows());
+        for chunk in self.0.iter().map(|batch| batch[column.as_ref()].as_primitive::<T>()) {
+            match chunk.null_count() {
+                0 => values.extend_from_slice(chunk.values()),
+                _ => values.extend(chunk.iter().map(|value| value.unwrap_or(null))),
+            }
+        }
+        values
+    }
+}
+
+impl Run {
+    /// Where an input stands among those that were given.
+    fn position(&self, input: &Input) -> Option<usize> {
+        self.task.call.inputs.iter().position(|given| given.declared.name == input.name)
+    }
+
+    /// An input's declared columns, checked. An input that was not given has no rows.
+    pub async fn read(&self, input: &Input) -> Result<SendableRecordBatchStream> {
+        let Some(index) = self.position(input) else {
+            let columns = self.signature.input(input.name).unwrap_or(input).columns;
+            return Ok(Box::pin(RecordBatchStreamAdapter::new(self.clean_schema(columns), stream::empty())));
+        };
+        let input = &self.task.call.inputs[index];
+        let plan = match self.task.was_read[index].swap(true, Relaxed) {
+            false => Arc::clone(&self.inputs[index]),
+            true => self.task.state.create_physical_plan(&input.plan).await?,
+        };
+        let skipped = Arc::new(AtomicUsize::new(0));
+        let (run, counter) = (self.clone(), Arc::clone(&skipped));
+        let rows = execute_stream(plan, Arc::clone(&self.context))?.map(move |batch| {
+            let batch = batch?;
+            let cleaned = run.clean(&run.task.call.inputs[index], &batch)?;
+            counter.fetch_add(batch.num_rows() - cleaned.num_rows(), Relaxed);
+            Ok(cleaned)
+        });
+        let run = self.clone();
+        let end = stream::once(async move {
+            run.warn_of_skipped(index, skipped.load(Relaxed)).err().map(|fault| Err(fault.into()))
+        });
+        Ok(Box::pin(RecordBatchStreamAdapter::new(
+            self.clean_schema(input.declared.columns),
+            rows.chain(end.filter_map(std::future::ready)),
+        )))
+    }
+
+    fn warn_of_skipped(&self, index: usize, rows: usize) -> Result<()> {
+        let input = &self.task.call.inputs[index];
+        let is_needed = |name: &str| {
+            input.declared.columns.iter().any(|column| column.name == name && column.nulls == OnNull::SkipRow)
+        };
+        let needed: Vec<&str> =
+            input.present.iter().filter(|column| is_needed(column.declared)).map(|column| &*column.actual).collect();
+        match rows {
+            0 => Ok(()),
+            _ => self.warn(format!(
+                "{}: skipped {} with no {}",
+                input.place(),
+                counted(rows, "row"),
+                needed.join(" or ")
+            )),
+        }
+    }
+
+    /// All of an input, with the memory that the kernel will need for it reserved.
+    pub async fn load(&self, input: &Input) -> Result<Table> {
+        let bytes_per_row = self.signature.input(input.name).unwrap_or(input).bytes_per_row;
+        // A file's footer can tell that it will not fit, before any of it is read.
+        if let Some(index) = self.position(input)
+            && self.inputs[index].children().is_empty()
+            && let Some(&rows) = StatisticsContext::new()
+                .compute(self.inputs[index].as_ref(), &StatisticsArgs::new())?
+                .num_rows
+                .get_value()
+            && !self.fits(rows.saturating_mul(bytes_per_row))
+        {
+            self.reserve(rows.saturating_mul(bytes_per_row))?;
+        }
+        self.hold(self.read(input).await?, bytes_per_row).await
+    }
+
+    /// Collects a stream, and reserves its size and some more for each row.
+    pub async fn hold(&self, mut rows: SendableRecordBatchStream, bytes_per_row: usize) -> Result<Table> {
+        let (mut table, mut count) = (Table::default(), 0);
+        while let Some(batch) = rows.try_next().await? {
+            self.reserve(batch_bytes(&batch) + batch.num_rows() * bytes_per_row)?;
+            count += batch.num_rows();
+            if count > i32::MAX as usize {
+                return Err(Error::out_of_memory("the memory engine holds at most 2^31 rows of one table"));
+            }
+            table.0.push(batch);
+        }
+        Ok(table)
+    }
+
+    /// Collects a query's result. It is materialized first, since the query's operators may take all of the pool.
+    pub async fn hold_query(&self, workspace: &mut Workspace, sql: &str, bytes_per_row: usize) -> Result<Table> {
+        const NAME: &str = "held";
+        workspace.define(NAME, sql).await?;
+        let table = self.hold(workspace.read_in_order(NAME).await?, bytes_per_row).await?;
+        workspace.remove(&[NAME]).map(|()| table)
+    }
+
+    /// Hands each batch of a stream to `visit`, on all cores, and keeps none.
+    pub async fn for_each_batch(
+        &self,
+        rows: SendableRecordBatchStream,
+        visit: impl Fn(&Self, RecordBatch) -> Result<()> + Send + Sync + 'static,
+    ) -> Result<()> {
+        let visit = Arc::new(visit);
+        let each = |batch| {
+            let visit = Arc::clone(&visit);
+            self.compute(move |run| visit(run, batch))
+        };
+        rows.map_err(Error::from).try_for_each_concurrent(2 * rayon::current_num_threads(), each).await
+    }
+
+    /// A workspace for rounds, with the given inputs as tables of their names.
+    pub async fn workspace(&self, inputs: &[&Input]) -> Result<Workspace> {
+        let mut workspace = Workspace::private(&self.context, self.environment.services());
+        workspace.rounds = Arc::clone(&self.task.rounds);
+        for input in inputs {
+            workspace.keep(input.name, self.read(input).await?).await?;
+        }
+        Ok(workspace)
+    }
+}

@@ -1,0 +1,139 @@
+//! What an engine works with: the call's inputs, its share of memory, and the way out for its rows.
+
+mod input;
+mod memory;
+mod output;
+
+use std::ops::Deref;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+
+use datafusion::arrow::array::{Array, RecordBatch};
+use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::error::Result as DataFusionResult;
+use datafusion::execution::memory_pool::MemoryReservation;
+use datafusion::execution::{SessionState, TaskContext};
+use datafusion::physical_plan::ExecutionPlan;
+use parking_lot::Mutex;
+use tokio::sync::mpsc::Sender;
+
+pub(crate) use self::input::Table;
+use super::call::Call;
+pub(crate) use super::clean::BATCH_ROWS;
+use super::columns::Output;
+use super::options::SEED;
+use crate::error::Result;
+use crate::runtime::threads::{Cancel, compute};
+use crate::runtime::{Engine, pool};
+
+/// What the attempts of one node share.
+#[derive(Debug)]
+pub(super) struct Task {
+    pub call: Call,
+    /// The columns that the query wants.
+    pub output: Vec<Output>,
+    pub schema: SchemaRef,
+    pub state: SessionState,
+    /// Whether each input's plan has run. A plan cannot run twice, so a second reading plans it again.
+    pub was_read: Vec<AtomicBool>,
+    pub rounds: Arc<AtomicUsize>,
+    pub warnings: Mutex<Vec<String>>,
+    pub seed: Mutex<Option<i64>>,
+    /// The one that was asked for.
+    pub engine: Engine,
+    pub engine_in_use: Mutex<Option<Engine>>,
+}
+
+/// Where a plan node's rows go.
+#[derive(Clone)]
+pub(super) struct Sink {
+    sender: Sender<DataFusionResult<RecordBatch>>,
+    has_sent: Arc<AtomicBool>,
+}
+
+impl Sink {
+    pub fn new(sender: Sender<DataFusionResult<RecordBatch>>) -> Self {
+        Self { sender, has_sent: Arc::default() }
+    }
+
+    pub fn has_sent(&self) -> bool {
+        self.has_sent.load(Relaxed)
+    }
+}
+
+/// One attempt at a call, on one engine. Its memory goes back to the pool with the last clone.
+#[derive(Clone)]
+pub(crate) struct Run {
+    task: Arc<Task>,
+    inputs: Arc<[Arc<dyn ExecutionPlan>]>,
+    context: Arc<TaskContext>,
+    reservation: Arc<MemoryReservation>,
+    sink: Sink,
+    cancel: Cancel,
+}
+
+impl Deref for Run {
+    type Target = Call;
+
+    fn deref(&self) -> &Call {
+        &self.task.call
+    }
+}
+
+impl Run {
+    pub(super) fn new(
+        task: Arc<Task>,
+        inputs: Vec<Arc<dyn ExecutionPlan>>,
+        context: Arc<TaskContext>,
+        sink: Sink,
+    ) -> Self {
+        let reservation = Arc::new(pool::reservation(task.call.signature.name, context.memory_pool()));
+        Self { task, inputs: inputs.into(), context, reservation, sink, cancel: Cancel::default() }
+    }
+
+    pub fn cancel(&self) -> &Cancel {
+        &self.cancel
+    }
+
+    /// The engine that was asked for, which may be 'auto'.
+    pub fn engine(&self) -> Engine {
+        self.task.engine
+    }
+
+    /// Warns once, even if a second engine finds the same.
+    pub fn warn(&self, text: String) -> Result<()> {
+        let mut warnings = self.task.warnings.lock();
+        if warnings.contains(&text) {
+            return Ok(());
+        }
+        warnings.push(text.clone());
+        self.environment.monitor.warn(text)
+    }
+
+    /// The `seed` option, or else one that is drawn and reported.
+    pub fn seed(&self) -> i64 {
+        *self.task.seed.lock().get_or_insert_with(|| {
+            self.options.get(&SEED).unwrap_or_else(|| {
+                let seed = fastrand::i64(0..1 << 48);
+                self.environment
+                    .monitor
+                    .note(format!("{}: pass seed => {seed} to repeat this run", self.signature.name));
+                seed
+            })
+        })
+    }
+
+    /// Runs a kernel on rayon.
+    pub async fn compute<T: Send + 'static>(
+        &self,
+        kernel: impl FnOnce(&Self) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let run = self.clone();
+        compute(move || kernel(&run)).await
+    }
+
+    /// One id as the user wrote it, for a message.
+    pub fn show_id(&self, ids: &dyn Array, index: u32) -> String {
+        self.ids.show_id(ids, index as usize)
+    }
+}

@@ -1,0 +1,133 @@
+//! From a statement to a plan, with its variables bound.
+
+use std::ops::ControlFlow;
+
+use datafusion::execution::SessionState;
+use datafusion::logical_expr::LogicalPlan;
+use datafusion::sql::parser::Statement;
+use datafusion::sql::sqlparser::ast::{self, Expr, VisitorMut};
+use futures::FutureExt;
+use futures::future::BoxFuture;
+
+use super::letter_case::CaseResolver;
+use super::syntax::{parse_one, past_limit, visit};
+use crate::error::{Error, ErrorKind, Result};
+use crate::runtime::{Value, Variables};
+
+const MAX_OPERATOR_CHAIN: usize = 500;
+const MAX_TABLES_AND_SELECTS: usize = 1000;
+
+/// Puts values into the syntax tree, never into text. This reaches the arguments of table functions, which are
+/// needed while planning and so before DataFusion would bind them.
+struct Binder<'a> {
+    variables: &'a Variables,
+    depth: usize,
+    parts: usize,
+}
+
+fn literal(value: &Value) -> Expr {
+    Expr::value(match value {
+        Value::Null => ast::Value::Null,
+        Value::Boolean(flag) => ast::Value::Boolean(*flag),
+        Value::Integer(_) | Value::Number(_) => ast::Value::Number(value.to_string(), false),
+        Value::Text(text) => ast::Value::SingleQuotedString(text.clone()),
+        Value::List(items) => {
+            return Expr::Array(ast::Array { elem: items.iter().map(literal).collect(), named: false });
+        }
+    })
+}
+
+impl Binder<'_> {
+    fn count_parts(&mut self, parts: usize) -> ControlFlow<Error> {
+        self.parts += parts;
+        if self.parts > MAX_TABLES_AND_SELECTS {
+            return ControlFlow::Break(past_limit(format!("{MAX_TABLES_AND_SELECTS} tables and set operations")));
+        }
+        ControlFlow::Continue(())
+    }
+}
+
+impl VisitorMut for Binder<'_> {
+    type Break = Error;
+
+    fn pre_visit_query(&mut self, query: &mut ast::Query) -> ControlFlow<Error> {
+        let operands = std::iter::successors(Some(&*query.body), |body| match body {
+            ast::SetExpr::SetOperation { left, .. } => Some(&**left),
+            _ => None,
+        });
+        self.count_parts(operands.count() - 1)
+    }
+
+    /// DataFusion would give `FROM t` no columns at all.
+    fn pre_visit_select(&mut self, select: &mut ast::Select) -> ControlFlow<Error> {
+        if select.flavor == ast::SelectFlavor::FromFirstNoSelect {
+            select.projection.push(ast::SelectItem::Wildcard(ast::WildcardAdditionalOptions::default()));
+        }
+        ControlFlow::Continue(())
+    }
+
+    fn pre_visit_table_factor(&mut self, _: &mut ast::TableFactor) -> ControlFlow<Error> {
+        self.count_parts(1)
+    }
+
+    fn pre_visit_expr(&mut self, expr: &mut Expr) -> ControlFlow<Error> {
+        self.depth += 1;
+        if self.depth > MAX_OPERATOR_CHAIN {
+            return ControlFlow::Break(past_limit(format!("{MAX_OPERATOR_CHAIN} operators in a chain")));
+        }
+        if let Expr::Value(value) = expr
+            && let ast::Value::Placeholder(name) = &value.value
+            && let Some(name) = name.strip_prefix('$').filter(|name| name.parse::<u32>().is_err())
+        {
+            match self.variables.get(name) {
+                Some(value) => *expr = literal(value),
+                None => {
+                    return ControlFlow::Break(Error::unknown(
+                        "variable",
+                        name,
+                        self.variables.keys().map(String::as_str),
+                    ));
+                }
+            }
+        }
+        ControlFlow::Continue(())
+    }
+
+    fn post_visit_expr(&mut self, _: &mut Expr) -> ControlFlow<Error> {
+        self.depth -= 1;
+        ControlFlow::Continue(())
+    }
+}
+
+/// Plans text that holds one statement.
+pub(crate) fn plan_text<'a>(
+    state: SessionState,
+    sql: &'a str,
+    variables: &'a Variables,
+) -> BoxFuture<'a, Result<LogicalPlan>> {
+    async move { plan(&state, parse_one(sql)?, variables).await }.boxed()
+}
+
+pub(crate) async fn plan(state: &SessionState, mut statement: Statement, variables: &Variables) -> Result<LogicalPlan> {
+    // DataFusion's DESCRIBE looks only in the catalog.
+    if let Statement::Statement(inner) = &statement
+        && let ast::Statement::ExplainTable { table_name, .. } = &**inner
+        && table_name.to_string().starts_with('\'')
+    {
+        statement = parse_one(&format!("DESCRIBE SELECT * FROM {table_name}"))?;
+    }
+    visit(&mut statement, &mut Binder { variables, depth: 0, parts: 0 })
+        .map_err(|fault| fault.or_kind(ErrorKind::Query))?;
+    let mut resolver = CaseResolver::default();
+    loop {
+        let mut attempt = statement.clone();
+        visit(&mut attempt, resolver.next_attempt())?;
+        match state.statement_to_plan(attempt).await {
+            Ok(plan) if !resolver.learn_from_plan(&plan)? => return Ok(plan),
+            Err(fault) if !resolver.learn_from_fault(&fault, state).await => {
+                return Err(Error::from(fault).or_kind(ErrorKind::Query));
+            }
+            _ => {}
+        }
+    }
+}

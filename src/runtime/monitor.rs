@@ -1,0 +1,117 @@
+//! Where a session's warnings, notes and progress go.
+
+use std::fmt;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use parking_lot::Mutex;
+
+use crate::error::{Error, ErrorKind, Result};
+
+/// Something that a user should hear about, short of an error.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Notice {
+    /// The result may not be what was meant, as when rows were skipped.
+    Warning(String),
+    /// A fact about the run, such as the seed that was drawn.
+    Note(String),
+}
+
+pub(crate) type NoticeListener = Arc<dyn Fn(&Notice) + Send + Sync>;
+
+/// How one call of a function ran.
+#[derive(Debug, Clone)]
+pub(crate) struct CallRecord {
+    pub function: &'static str,
+    pub engine: &'static str,
+    pub rounds: usize,
+    pub seed: Option<i64>,
+}
+
+/// What happened since the journal was last taken.
+#[derive(Debug, Default)]
+pub(crate) struct Journal {
+    pub warnings: Vec<String>,
+    pub calls: Vec<CallRecord>,
+}
+
+pub(crate) struct Monitor {
+    strict: bool,
+    listener: NoticeListener,
+    journal: Mutex<Journal>,
+    activity: Mutex<String>,
+    interrupted: AtomicBool,
+}
+
+/// A long-lived session that nobody takes the journal from must not grow without end.
+const JOURNAL_ENTRIES: usize = 1000;
+
+impl Monitor {
+    pub fn new(strict: bool, listener: Option<NoticeListener>) -> Self {
+        let log = |notice: &Notice| match notice {
+            Notice::Warning(text) => log::warn!("{text}"),
+            Notice::Note(text) => log::info!("{text}"),
+        };
+        Self {
+            strict,
+            listener: listener.unwrap_or_else(|| Arc::new(log)),
+            journal: Mutex::default(),
+            activity: Mutex::default(),
+            interrupted: AtomicBool::new(false),
+        }
+    }
+
+    /// Reports a warning, or fails if the session is strict.
+    pub fn warn(&self, text: String) -> Result<()> {
+        if self.strict {
+            return Err(Error::new(text)
+                .with_help("this is a warning, which --strict turns into an error")
+                .of_kind(ErrorKind::Strict));
+        }
+        (self.listener)(&Notice::Warning(text.clone()));
+        let warnings = &mut self.journal.lock().warnings;
+        if warnings.len() < JOURNAL_ENTRIES && !warnings.contains(&text) {
+            warnings.push(text);
+        }
+        Ok(())
+    }
+
+    pub fn note(&self, text: String) {
+        (self.listener)(&Notice::Note(text));
+    }
+
+    pub fn record(&self, call: CallRecord) {
+        let calls = &mut self.journal.lock().calls;
+        if calls.len() < JOURNAL_ENTRIES {
+            calls.push(call);
+        }
+    }
+
+    pub fn take_journal(&self) -> Journal {
+        std::mem::take(&mut self.journal.lock())
+    }
+
+    pub fn set_activity(&self, activity: String) {
+        *self.activity.lock() = activity;
+    }
+
+    pub fn activity(&self) -> String {
+        self.activity.lock().clone()
+    }
+
+    /// Stops blocking work, which dropping a future does not reach.
+    pub fn set_interrupted(&self, interrupted: bool) {
+        self.interrupted.store(interrupted, Ordering::Relaxed);
+    }
+
+    pub fn check_interrupt(&self) -> Result<()> {
+        if self.interrupted.load(Ordering::Relaxed) { Err(Error::interrupted()) } else { Ok(()) }
+    }
+}
+
+impl fmt::Debug for Monitor {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Monitor").field("strict", &self.strict).finish_non_exhaustive()
+    }
+}
