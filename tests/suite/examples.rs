@@ -1,6 +1,7 @@
 //! The example pipelines, and what the manual shows.
 
 use std::path::Path;
+use std::process::{Command, Stdio};
 
 use crate::support::*;
 
@@ -64,38 +65,85 @@ fn the_schema_and_the_reference_are_current() {
     }
 }
 
-/// Each fenced block's language and text.
-fn blocks(page: &str) -> Vec<(&str, &str)> {
-    page.split("```").skip(1).step_by(2).filter_map(|block| block.split_once('\n')).collect()
+/// A fenced block of a page, with the `text` block after it, which is what it prints.
+struct Example<'a> {
+    language: &'a str,
+    code: &'a str,
+    prints: Option<&'a str>,
 }
 
-/// A `text` block straight after an example is what it prints.
-#[test]
-fn the_examples_in_the_manual_run_and_print_what_it_says() {
-    let lab = with_examples();
-    let pages = files_below(&Path::new(ROOT).join("docs")).into_iter().filter(|name| name.ends_with(".md"));
-    let mut examples = 0;
-    for name in pages.map(|name| format!("docs/{name}")).chain(["README.md".to_string()]) {
-        let page = in_project(&name);
-        let blocks = blocks(&page);
-        for (index, &(language, text)) in blocks.iter().enumerate() {
-            let finished = match (language, text.split_once("arrowroot sql \"")) {
-                ("sql", _) => lab.run(&["sql", text]),
-                ("sh", Some((_, rest))) if rest.contains("sample_data") => {
-                    lab.run(&["sql", rest.split('"').next().unwrap()])
-                }
-                ("yaml", _) => {
-                    lab.write("pipelines/example.yaml", text);
-                    lab.run_line("run pipelines/example.yaml")
-                }
-                _ => continue,
-            };
-            assert_eq!(finished.code, Some(0), "{name}: {text}{}", finished.stderr);
-            if let Some(("text", printed)) = blocks.get(index + 1) {
-                assert_eq!(finished.stdout, *printed, "{name}: {text}");
-            }
-            examples += 1;
+fn examples_in(page: &str) -> Vec<Example<'_>> {
+    let mut examples: Vec<Example> = Vec::new();
+    for (language, text) in page.split("```").skip(1).step_by(2).filter_map(|block| block.split_once('\n')) {
+        match (language, examples.last_mut()) {
+            ("text", Some(Example { prints: prints @ None, .. })) => *prints = Some(text),
+            ("text", _) => panic!("no example prints this: {text}"),
+            _ => examples.push(Example { language, code: text, prints: None }),
         }
     }
-    assert!(examples > 25, "only {examples} examples were found");
+    examples
+}
+
+/// Runs a script in a real shell, up to its first failing command, and returns what it printed.
+fn run_script(lab: &Lab, script: &str) -> String {
+    let binaries = Path::new(env!("CARGO_BIN_EXE_arrowroot")).parent().unwrap();
+    let mut shell = Command::new("/bin/sh");
+    shell.args(["-ec", script]).current_dir(lab.path(".")).stdin(Stdio::null());
+    shell.env_clear().env("HOME", lab.path(".")).env("PATH", format!("{}:/usr/bin:/bin", binaries.display()));
+    let output = shell.output().unwrap();
+    assert!(output.status.success(), "{script}{}", String::from_utf8_lossy(&output.stderr));
+    String::from_utf8(output.stdout).unwrap()
+}
+
+/// Whether a script builds the project, or needs a server or the network.
+fn needs_more_than_the_examples(script: &str) -> bool {
+    ["cargo ", "benches/", "df://", "s3://"].iter().any(|word| script.contains(word))
+}
+
+#[test]
+fn the_readme_shows_exactly_what_its_first_command_prints() {
+    let readme = in_project("README.md");
+    let first = &examples_in(&readme)[0];
+    let arguments = first.code.lines().next().unwrap().strip_prefix("cargo run --release -- ").unwrap();
+    let lab = with_examples();
+    assert_eq!(Some(&*run_script(&lab, &format!("arrowroot {arguments}"))), first.prints);
+    assert_eq!(lab.files("out"), ["stakes.parquet"]);
+}
+
+/// Runs a page's examples in order, in a fresh examples folder, and returns the languages of those that ran.
+fn follow(name: &str, lab: &Lab) -> Vec<String> {
+    let mut languages = Vec::new();
+    for Example { language, code, prints } in examples_in(&in_project(name)) {
+        let printed = match language {
+            "sh" if !needs_more_than_the_examples(code) => run_script(lab, code),
+            "sql" => lab.run(&["sql", code]).ok().stdout,
+            "yaml" => {
+                lab.write("pipelines/example.yaml", code);
+                lab.run_line("run pipelines/example.yaml").ok().stdout
+            }
+            _ => continue,
+        };
+        assert!(prints.is_none_or(|shown| shown == printed), "{name}: {code}prints this instead:\n{printed}");
+        languages.push(language.to_string());
+    }
+    languages
+}
+
+#[test]
+fn the_examples_in_the_manual_run_and_print_what_it_says() {
+    let pages = files_below(&Path::new(ROOT).join("docs")).into_iter().filter(|name| name.ends_with(".md"));
+    let pages = pages.map(|name| format!("docs/{name}")).chain(["README.md".to_string()]);
+    let languages: Vec<String> = pages.flat_map(|name| follow(&name, &with_examples())).collect();
+    for (language, at_least) in [("sh", 9), ("sql", 20), ("yaml", 3)] {
+        let count = languages.iter().filter(|ran| *ran == language).count();
+        assert!(count >= at_least, "only {count} examples in {language} ran");
+    }
+}
+
+#[test]
+fn the_first_page_ends_in_a_workbook_and_a_chart() {
+    let lab = with_examples();
+    follow("docs/start.md", &lab);
+    assert_eq!(lab.sql("SELECT count(*) FROM 'owners.xlsx'"), [["5"]]);
+    assert_holds(&lab.read("owners.html"), &["Who owns what", "Ada Sample  32%", "Cleo Sample  44%"]);
 }
