@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use arrowroot::Engine;
 
-use crate::ownership::{PART, Register, holdings};
+use crate::ownership::{PART, Register};
 use crate::support::*;
 
 /// Adds up walks of growing length, leaving out those back into the owner.
@@ -58,20 +58,6 @@ fn large_groups_are_iterated_or_factored_to_the_same_sums() {
             held,
         );
     }
-}
-
-#[test]
-fn a_group_that_owns_itself_is_finite_until_someone_else_holds_it() {
-    let closed = "('A', 'B', 1.0), ('B', 'A', 1.0), ('B', 'C', 0.25), ('C', 'C', 0.5), ('S', 'S', 1.0)";
-    let sql = |rows: &str, filter: &str| {
-        format!("SELECT owner, owned, share FROM ownership({}, method => 'integrated') {filter}", holdings(rows))
-    };
-    assert_on_both(&sql(closed, ""), &rows("A,B,1.0; A,C,0.5; B,A,1.0; B,C,0.5"));
-    assert_on_both(&sql(closed, "WHERE owned = 'C'"), &rows("A,C,0.5; B,C,0.5"));
-    let entered = format!("{closed}, ('P', 'A', 0.1)");
-    assert_refused(&sql(&entered, ""), &["group of A, B", "infinite"]);
-    assert_refused(&sql(&entered, "WHERE owned = 'C'"), &["group of A, B"]);
-    assert_on_both(&sql(&entered, "WHERE owner = 'B'"), &rows("B,A,1.0; B,C,0.5"));
 }
 
 #[test]

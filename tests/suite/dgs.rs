@@ -1,6 +1,4 @@
-//! `read_dgs`.
-
-use std::io::Write;
+//! `read_dgs` on generated input.
 
 use arrowroot::Engine::Memory;
 
@@ -31,32 +29,10 @@ fn changes(table: &str) -> Result<Rows, arrowroot::Error> {
 }
 
 #[test]
-fn every_directive_plain_or_gzipped() {
+fn deep_nesting_is_refused_and_overflows_no_stack() {
     let lab = Lab::new();
-    let expected = rows(
-        r#"add_node,A,,1,0.0; add_node,B "b",,two words,1.5; add_node,3,,,1.5; add_edge,A,B "b",,1.5
-        add_edge,A,3,,1.5; add_edge,3,A,,1.5; set_label,3,,1,2.0; set_label,A,,,2.0; remove_edge,A,3,,2.0
-        remove_node,3,,,2.0; clear,,,,2.0"#,
-    );
-    let mut zipped = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
-    zipped.write_all(FILE.replace('\n', "\r\n").as_bytes()).unwrap();
-    for table in [lab.write("a.dgs", FILE), lab.write("a.dgs.gz", zipped.finish().unwrap())] {
-        assert_eq!(changes(&table).unwrap(), expected);
-    }
-}
-
-#[test]
-fn errors_give_the_line() {
-    let lab = Lab::new();
-    let deep = format!("an A x={}", "{".repeat(100_000));
-    for (line, words) in
-        [("zz A", "zz"), ("an \"A", "quote"), ("de nowhere", "nowhere"), ("ae e", "expected"), (&deep, "64")]
-    {
-        let table = lab.write("a.dgs", format!("DGS004\nnull 0 0\n\n{line}\n"));
-        assert_holds(&changes(&table).unwrap_err().to_string(), &["line 4", words]);
-    }
-    let latin = lab.write("a.dgs", b"DGS004\nnull 0 0\nan Caf\xe9\n");
-    assert_holds(&changes(&latin).unwrap_err().to_string(), &["line 3", "save the file as UTF-8"]);
+    let table = lab.write("a.dgs", format!("DGS004\nnull 0 0\n\nan A x={}\n", "{".repeat(100_000)));
+    assert_holds(&changes(&table).unwrap_err().to_string(), &["line 4", "64"]);
 }
 
 #[test]

@@ -108,48 +108,6 @@ fn a_saved_tree_is_the_same_on_both_engines_and_reads_in_any_order() {
 }
 
 #[test]
-fn a_large_graph_gives_the_same_levels_by_tree_and_by_queue() {
-    let edges =
-        "(SELECT value % 50021 AS src, value * value % 50023 AS dst, value * 7919 % 1009 AS weight FROM range(140000))";
-    let ceilings = "(SELECT value * 997 AS node, value * 17 AS ceiling FROM range(50))";
-    let [by_tree, by_queue] = ["dendrogram", "dijkstra"].map(|method| {
-        query(
-            Memory,
-            &format!("SELECT count(level), sum(node * level) FROM flood({edges}, {ceilings}, method => '{method}')"),
-        )
-    });
-    assert_eq!(by_tree, by_queue);
-}
-
-#[test]
-fn a_tree_as_deep_as_its_nodes_overflows_no_stack() {
-    let tree = "dendrogram((SELECT value AS src, value + 1 AS dst, value AS weight FROM range(200000)))";
-    let sql = format!(
-        "SELECT max(level) FROM flood(dendrogram => {tree}, ceilings => {})",
-        values("node, ceiling", "(0, 0)")
-    );
-    assert_eq!(query(Memory, &sql), rows("199999.0"));
-}
-
-#[test]
-fn a_table_that_is_no_tree_is_refused() {
-    for (tree, words) in [
-        ("(0, 2, 'a', NULL), (1, 2, 'b', NULL)", "parent that is not there"),
-        ("(0, 2, 'a', NULL), (0, 2, 'b', NULL), (2, NULL, NULL, 1)", "twice"),
-        ("(0, 2, 'a', NULL), (1, 2, 'a', NULL), (2, NULL, NULL, 1)", "repeats the node"),
-        ("(0, 2, 'a', NULL), (2, NULL, NULL, 1)", "two children"),
-        ("(0, 2, 'a', NULL), (2, 2, NULL, 1)", "its own ancestor"),
-        (
-            "(0, 3, 'a', NULL), (1, 3, 'b', NULL), (2, 4, 'c', NULL), (3, 4, NULL, 2), (4, NULL, NULL, 1)",
-            "larger diameter",
-        ),
-    ] {
-        let sql = format!("SELECT * FROM clusters({}, heights => [1])", values("id, parent, node, diameter", tree));
-        assert_refused(&sql, &["not a valid dendrogram", words]);
-    }
-}
-
-#[test]
 fn a_tree_of_version_1_opens_and_a_newer_one_is_refused() {
     let (lab, mut bytes) = (Lab::new(), std::fs::read(format!("{ROOT}/tests/formats/dendrogram-1.parquet")).unwrap());
     let flood = |tree| {

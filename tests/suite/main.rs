@@ -18,6 +18,7 @@ mod polars;
 mod report;
 mod s3;
 mod s3_server;
+mod slt;
 mod state;
 mod support;
 mod tracker;

@@ -57,7 +57,7 @@ fn a_chain_and_a_hub_contract_in_few_rounds() {
         assert_on_both(&format!("SELECT count(*), max(component) FROM {call}"), &rows("20001,0"));
         let plan =
             query(arrowroot::Engine::Relational, &format!("EXPLAIN ANALYZE SELECT * FROM {call}")).concat().concat();
-        let rounds: usize = plan.split("rounds=").nth(1).unwrap().split([',', '\n']).next().unwrap().parse().unwrap();
+        let rounds = rounds_in(&plan);
         assert!(rounds < 50, "{ends}: {rounds} rounds");
     }
 }
@@ -103,19 +103,4 @@ fn ids_go_to_the_largest_overlaps() {
         edges.splice(..40, []);
         edges.extend(random_edges(&mut random, 40));
     }
-}
-
-#[test]
-fn the_hard_test_names_each_problem() {
-    let edges = values("src, dst", "(1, 2), (2, 3), (4, 5)");
-    let members =
-        values("node, label, organization", "(1, 'a', 1), (2, 'b', 1), (6, 'a', 1), (4, 'a', 2), (5, 'a', 3)");
-    let expected = rows("wrong_label,1,2; unreachable,1,6; unmerged,2,4; unmerged,3,5");
-    assert_on_both(&format!("SELECT * FROM organization_check({edges}, {members})"), &expected);
-}
-
-#[test]
-fn a_node_with_two_labels_is_refused() {
-    let (edges, nodes) = (values("src, dst", "(1, 2)"), values("node, label", "(1, 'a'), (1, 'b')"));
-    assert_refused(&format!("SELECT * FROM organizations({edges}, {nodes})"), &["node 1", "two different labels"]);
 }

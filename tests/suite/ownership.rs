@@ -2,8 +2,6 @@
 
 use std::collections::BTreeMap;
 
-use arrowroot::Engine;
-
 use crate::support::*;
 
 /// Small unconnected registers with cycles, repeated pairs, zero shares and self-holdings, as one.
@@ -112,10 +110,6 @@ impl Register {
     }
 }
 
-pub fn holdings(rows: &str) -> String {
-    values("owner, owned, share", rows)
-}
-
 #[test]
 fn random_registers_match_a_listing_of_paths() {
     let register = Register::random(1, 60, 1.0);
@@ -153,75 +147,6 @@ fn groups_that_are_broken_up_match_a_listing_of_paths() {
         &format!("SELECT * FROM ownership({})", register.save(&lab, "")),
         &register.stakes(&totals, "", |_, _, _| true),
     );
-}
-
-#[test]
-fn forty_interlocking_cycles_are_not_listed() {
-    // Triangles that share corners, each held both ways: 2^40 paths from end to end.
-    let triangles = (0..40).flat_map(|t| [(2 * t, 2 * t + 1), (2 * t + 1, 2 * t + 2), (2 * t, 2 * t + 2)]);
-    let register = Register::of(triangles.flat_map(|(a, b)| [(a, b, 0.25), (b, a, 0.25)]).collect());
-    let lab = Lab::new();
-    let sql = format!(
-        "SELECT share / power(0.3125, 40), depth FROM ownership({}) WHERE owner = 0 AND owned = 80",
-        register.save(&lab, "")
-    );
-    assert_on_both(&sql, &rows("1.0,40"));
-}
-
-#[test]
-fn a_ladder_of_paths_is_not_listed() {
-    let ladder =
-        "(SELECT a.value AS owner, a.value / 2 * 2 + 2 + b.value AS owned, 0.5 AS share FROM range(100) a, range(2) b)";
-    assert_on_both(
-        &format!("SELECT share, depth FROM ownership({ladder}) WHERE owner = 0 AND owned = 100"),
-        &rows("0.5,50"),
-    );
-}
-
-#[test]
-fn one_end_of_a_deep_chain_costs_only_the_chain() {
-    let chain = "ownership((SELECT value AS owner, value + 1 AS owned, 1.0 AS share FROM range(100000)))";
-    for filter in ["owner = 0", "owned = 100000"] {
-        assert_eq!(
-            query(Engine::Memory, &format!("SELECT count(*), max(depth) FROM {chain} WHERE {filter}")),
-            rows("100000,100000")
-        );
-    }
-    // All pairs would be five billion rows.
-    assert_eq!(query(Engine::Memory, &format!("SELECT * FROM {chain} LIMIT 3")).len(), 3);
-}
-
-#[test]
-fn a_dense_group_is_refused_with_the_ways_out() {
-    let clique = "(SELECT a.value AS owner, b.value AS owned, 0.01 AS share FROM range(60) a, range(60) b WHERE a.value <> b.value)";
-    let fault = try_query(Engine::Memory, &format!("SELECT * FROM ownership({clique})")).unwrap_err();
-    assert_holds(&fault.to_string(), &["0, 1, 2, 3, 4, and 55 more", "integrated", "max_depth"]);
-    assert_on_both(
-        &format!("SELECT DISTINCT round(share, 9) FROM ownership({clique}, max_depth => 2)"),
-        &rows("0.0158"),
-    );
-}
-
-#[test]
-fn shares_are_read_as_written_and_bad_ones_are_located() {
-    let lab = Lab::new();
-    let signs = lab.write("signs.csv", "owner;owned;share\nA;B;24,5 %\nA;C;0,5\n");
-    assert_on_both(&format!("SELECT owned, share FROM ownership({signs})"), &rows("B,0.245; C,0.5"));
-    assert_on_both(
-        &format!("SELECT owned, share FROM ownership({signs}, unit => 'percent')"),
-        &rows("B,0.245; C,0.005"),
-    );
-    let bare = lab.write("bare.csv", "owner,owned,share\nA,B,0.5\n\n\"two\nlines\",C,1\nC,D,60\n");
-    assert_refused(
-        &format!("SELECT * FROM ownership({bare})"),
-        &["bare.csv, line 6", "share is 60", "unit => 'percent'"],
-    );
-    assert_refused(
-        &format!("SELECT * FROM ownership({})", holdings("('A', 'B', -0.1)")),
-        &["owner A and owned B", "-0.1"],
-    );
-    assert_refused(&format!("SELECT * FROM ownership({})", holdings("('A', 'B', 'NaN')")), &["NaN"]);
-    assert_refused(&format!("SELECT * FROM ownership({})", holdings("('A', 'B', '25-50%')")), &["25-50%", "band"]);
 }
 
 #[test]

@@ -100,6 +100,12 @@ pub fn assert_refused(sql: &str, words: &[&str]) {
     }
 }
 
+/// The rounds that `EXPLAIN ANALYZE` reports for the first function in a plan.
+pub fn rounds_in(plan: &str) -> usize {
+    let (_, rest) = plan.split_once("rounds=").expect(plan);
+    rest.split(|c: char| !c.is_ascii_digit()).next().unwrap().parse().unwrap()
+}
+
 /// A subquery with these columns and rows.
 pub fn values(columns: &str, rows: &str) -> String {
     format!("(SELECT * FROM (VALUES {rows}) AS t({columns}))")
@@ -231,5 +237,9 @@ pub fn wait_until(what: &str, mut is_so: impl FnMut() -> bool) {
 }
 
 pub fn interrupt(child: &std::process::Child) {
-    assert!(Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap().success());
+    signal(child, "INT");
+}
+
+pub fn signal(child: &std::process::Child, name: &str) {
+    assert!(Command::new("sh").args(["-c", &format!("kill -{name} {}", child.id())]).status().unwrap().success());
 }

@@ -175,18 +175,3 @@ fn the_functions_apply_a_shuffled_log_in_order() {
     assert_rows(query(Memory, &format!("SELECT * FROM organization_members({table})")), members, "at the end");
     assert_rows(query(Memory, &format!("SELECT * FROM organization_members({table}, at => 300)")), earlier, "at 300");
 }
-
-#[test]
-fn a_change_that_does_not_fit_names_its_seq() {
-    let lab = Lab::new();
-    for (line, words) in [
-        ("1,add_node,b,,x", &["seq 1", "twice"][..]),
-        ("5,add_node,a,,x", &["seq 5", "node a"]),
-        ("5,add_edge,a,b,", &["seq 5", "node b"]),
-        ("5,remove_edge,a,a,", &["seq 5", "edge"]),
-        ("5,add_nod,b,,", &["seq 5", "did you mean 'add_node'"]),
-    ] {
-        let table = lab.write("log.csv", format!("{HEADER}\n1,add_node,a,,x\n{line}\n"));
-        assert_refused(&format!("SELECT * FROM organization_events({table})"), words);
-    }
-}

@@ -142,31 +142,6 @@ fn a_drawn_seed_is_reported_and_repeats_the_walk() {
 }
 
 #[test]
-fn evaporation_stays_accurate_over_a_million_turns() {
-    let edges = values("src, dst", "(1, 1)");
-    let sql = format!(
-        "SELECT passes FROM random_walk({edges}, walkers => 1, turns => 1000000, memory => 0, evaporation => 0.999)"
-    );
-    assert_rows(query(Memory, &sql), rows("999.0"), "the sum of a geometric series");
-}
-
-#[test]
-fn impossible_walks_are_refused_at_once() {
-    let edges = values("src, dst", "(1, 2)");
-    for (arguments, words) in [
-        (values("src, dst, weight", "(1, 2, -1)"), "weight"),
-        (format!("{edges}, evaporation => 1.5"), "evaporation"),
-        (format!("{edges}, tabu => {}", values("node", "(1), (2)")), "every node is tabu"),
-    ] {
-        assert_refused(&format!("SELECT * FROM random_walk({arguments})"), &[words]);
-    }
-    for options in ["walkers => 1000000000000000", "memory => 1000000000000000, turns => 1000000000000000"] {
-        Lab::new().try_sql(&format!("SELECT * FROM random_walk({edges}, {options})")).fails(&["do not fit"]);
-    }
-    Lab::new().try_sql(&format!("SELECT * FROM random_walk({edges})")).ok().says(&["memory may be too large"]);
-}
-
-#[test]
 fn a_stepped_walk_is_the_same_walk() {
     let (lab, mut edges) = (Lab::new(), random_edges(6));
     edges.iter_mut().for_each(|edge| edge.turns = [0, if edge.ends[1] % 4 == 0 { 5 } else { 99 }]);
