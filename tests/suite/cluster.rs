@@ -1,6 +1,7 @@
 //! A scheduler and executors as real processes, on loopback.
 
 use std::fs::File;
+use std::io::Read;
 use std::process::{Child, Stdio};
 use std::time::{Duration, Instant};
 
@@ -57,6 +58,19 @@ impl Cluster {
             "--work-dir",
             work_dir,
         ])
+    }
+
+    /// The client must notice the loss that `meanwhile` brings about, and still give the right rows.
+    fn assert_starts_again(&self, sql: &str, meanwhile: impl FnOnce()) {
+        let [stdout, stderr] = ["rows.csv", "client.log"].map(|name| File::create(self.lab.path(name)).unwrap());
+        let mut client =
+            self.sql(sql, "work").env("ARROWROOT_LOG", "info").stdout(stdout).stderr(stderr).spawn().unwrap();
+        meanwhile();
+        wait_until("the client ends", || client.try_wait().unwrap().is_some());
+        let log = self.lab.read("client.log");
+        assert_eq!(client.wait().unwrap().code(), Some(0), "{log}");
+        assert_holds(&log, &["the query starts again"]);
+        assert_rows(rows(&self.lab.read("rows.csv")).split_off(1), self.lab.sql(sql), sql);
     }
 
     fn assert_as_local(&self, sql: &str, work_dir: &str) {
@@ -116,18 +130,43 @@ fn pipelines_and_sql_run_unchanged_with_checkpoints_on_s3() {
 }
 
 #[test]
-fn a_lost_executor_gives_the_right_rows_or_a_clear_error() {
-    let (mut cluster, sql) = (Cluster::start(Lab::new(), 2), &workloads(3000)[1]);
-    let mut client = cluster.sql(sql, "work").stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
-    wait_until("both executors work", || cluster.tasks().iter().all(|&tasks| tasks > 1));
-    cluster.processes[1].kill().unwrap();
-    wait_until("the client ends", || client.try_wait().unwrap().is_some());
-    let output = client.wait_with_output().unwrap();
-    match output.status.code() {
-        Some(0) => assert_eq!(rows(&String::from_utf8_lossy(&output.stdout)).split_off(1), cluster.lab.sql(sql)),
-        _ => assert_holds(&String::from_utf8_lossy(&output.stderr), &["the cluster at", "run again"]),
-    }
+fn rounds_go_on_without_a_lost_executor() {
+    let cluster = Cluster::start(Lab::new(), 2);
+    // Stopped, it is still given tasks but finishes none, so no result can be lost with it.
+    signal(&cluster.processes[1], "STOP");
+    cluster.assert_starts_again(&workloads(3000)[1], || ());
     assert_eq!(cluster.lab.files("work"), [""; 0]);
+}
+
+#[test]
+fn a_stage_that_is_lost_half_done_gives_no_row_twice() {
+    let cluster = Cluster::start(Lab::new(), 2);
+    for part in ["a", "b"] {
+        cluster.lab.save("SELECT value % 10 AS n FROM range(1000)", &format!("work/t/{part}.parquet")).ok();
+    }
+    // The query cannot get past its first stage until the second executor goes on.
+    signal(&cluster.processes[2], "STOP");
+    cluster.assert_starts_again("SELECT n, count(*) FROM 'work/t' GROUP BY n", || {
+        wait_until("the first executor has done its half", || cluster.tasks()[0] > 0);
+        signal(&cluster.processes[1], "KILL");
+        signal(&cluster.processes[2], "CONT");
+    });
+}
+
+#[test]
+fn results_that_are_lost_with_their_executor_fail_the_run() {
+    let mut cluster = Cluster::start(Lab::new(), 1);
+    cluster.lab.save("SELECT random() AS x FROM range(1000000)", "work/x.parquet").ok();
+    // With no filter, the query would not be worth sending to the cluster.
+    let mut command = cluster.sql("SELECT x, x + 1, x + 2, x + 3, x + 4 FROM 'work/x.parquet' WHERE x > 0", "work");
+    let mut client = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    // The client now waits for the pipe, with most of the result still to fetch.
+    client.stdout.as_mut().unwrap().read_exact(&mut [0; 100]).unwrap();
+    cluster.processes[1].kill().and_then(|()| cluster.processes[1].wait()).unwrap();
+    let output = client.wait_with_output().unwrap();
+    assert_eq!(output.status.code(), Some(1));
+    assert_holds(&String::from_utf8_lossy(&output.stderr), &["the cluster at", "run again"]);
+    assert_eq!(cluster.lab.files("work"), ["x.parquet"]);
 }
 
 #[test]

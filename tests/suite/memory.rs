@@ -10,13 +10,15 @@ pub fn workloads(size: usize) -> [String; 4] {
         "(SELECT value % {nodes} AS src, value * value % {nodes} + value % 3 AS dst, value * 31 % 97 AS weight FROM range({size}))",
         nodes = size / 5 + 1
     );
+    // The kernel of connected_components holds only the nodes, so it takes many to fill the memory.
+    let nodes = format!("(SELECT value AS node FROM range({}))", 2 * size);
     let holdings = format!(
         "(SELECT CASE WHEN value < 3000 THEN value - value % 4 + (value + 1) % 3 ELSE value - value % 4 END AS owner, \
          value AS owned, 0.5 AS share FROM range({size}))"
     );
     [
         format!("SELECT count(*), sum(share * depth) FROM ownership({holdings})"),
-        format!("SELECT count(*), sum(component) FROM connected_components({edges})"),
+        format!("SELECT count(*), sum(component) FROM connected_components({edges}, {nodes})"),
         format!("SELECT count(level), sum(level) FROM flood({edges}, (SELECT 1 AS node, 5 AS ceiling))"),
         format!("SELECT count(*), sum(node * passes) FROM random_walk({edges}, turns => 3, memory => 1, seed => 1)"),
     ]
@@ -30,11 +32,28 @@ fn auto_falls_back_on_rounds_with_the_same_rows() {
         lab.run_line("run p.yaml --threads 2 --memory-limit 20MB --work-dir work --summary summary.json").ok();
         assert_eq!(rows(&lab.read("job.csv")).split_off(1), lab.sql(&sql), "{sql}");
         assert_eq!(lab.files("work"), [""; 0]);
-        // The kernel of connected_components holds only the nodes, which fit.
-        if !sql.contains("connected_components") {
-            assert_holds(&lab.read("summary.json"), &["\"engine\": \"relational\""]);
-        }
+        assert_holds(&lab.read("summary.json"), &["\"engine\": \"relational\""]);
     }
+}
+
+#[test]
+fn rounds_hand_components_to_the_kernel_once_the_rest_fits() {
+    let lab = Lab::new();
+    // A shuffled chain takes many rounds to contract. The lone nodes keep the kernel from taking the whole.
+    let sql = "SELECT count(*), count(*) FILTER (WHERE component = 0), count(*) FILTER (WHERE component = node) \
+        FROM connected_components(\
+            (SELECT value * 7919 % 20011 AS src, (value + 1) * 7919 % 20011 AS dst FROM range(20010)), \
+            (SELECT value AS node FROM range(1000000)))";
+    let run = |sql: &str, engine| {
+        lab.run(&["sql", sql, "--engine", engine, "--memory-limit=48MB", "--threads=2", "--format=csv"]).ok().stdout
+    };
+    let [handed_over, to_the_end] = ["auto", "relational"].map(|engine| {
+        let plan = run(&format!("EXPLAIN ANALYZE {sql}"), engine);
+        assert_holds(&plan, &["engine=relational"]);
+        rounds_in(&plan)
+    });
+    assert!(0 < handed_over && handed_over < to_the_end, "{handed_over} rounds against {to_the_end}");
+    assert_eq!(rows(&run(sql, "auto")).split_off(1), rows("1000000,20011,979990"));
 }
 
 #[test]

@@ -29,9 +29,19 @@ fn lab() -> Lab {
     lab
 }
 
-/// Runs, and gives `name:status` for each step.
+/// Runs with success, and gives the statuses.
+#[track_caller]
 fn statuses(lab: &Lab, flags: &str) -> String {
-    lab.run_line(format!("run job/p.yaml --summary summary.json {flags}").trim());
+    run_job(lab, flags).ok();
+    last_statuses(lab)
+}
+
+fn run_job(lab: &Lab, flags: &str) -> Finished {
+    lab.run_line(format!("run job/p.yaml --summary summary.json {flags}").trim())
+}
+
+/// `name:status` for each step of the last run.
+fn last_statuses(lab: &Lab) -> String {
     let summary: Value = serde_json::from_str(&lab.read("summary.json")).unwrap();
     let status = |step: &Value| format!("{}:{}", step["name"].as_str().unwrap(), step["status"].as_str().unwrap());
     summary["steps"].as_array().unwrap().iter().map(status).collect::<Vec<_>>().join(" ")
@@ -52,7 +62,8 @@ fn only_what_changed_runs_again() {
     lab.write("job/out/mine.csv", "edited\n1\n");
     assert_eq!(statuses(&lab, "--var who=B --select mine"), "ownership:skipped mine:ran");
     lab.write("job/h.txt", "a title\nB,C,0.1\n");
-    assert_eq!(statuses(&lab, "--var who=B"), "ownership:failed mine:not_run clock:not_run");
+    run_job(&lab, "--var who=B").fails(&["line 11", "row_count"]);
+    assert_eq!(last_statuses(&lab), "ownership:failed mine:not_run clock:not_run");
     assert_eq!(lab.sql("SELECT count(*) FROM 'job/out/stakes.parquet'"), rows("3"));
 }
 
