@@ -18,6 +18,8 @@ mod polars;
 mod report;
 mod s3;
 mod s3_server;
+#[cfg(unix)]
+mod shell;
 mod slt;
 mod state;
 mod support;
