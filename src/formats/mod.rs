@@ -17,9 +17,8 @@ mod write;
 mod xlsx;
 
 pub(crate) use checkpoint::{Checkpoint, CheckpointWriter};
-pub(crate) use compression::extension;
 pub(crate) use csv::CSV;
-pub(crate) use format::{Format, ReadOptions, WriteOptions};
+pub(crate) use format::ReadOptions;
 pub(crate) use json::JSON;
 pub(crate) use open::{OpenTables, data_files};
 pub(crate) use parquet::PARQUET;

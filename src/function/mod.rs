@@ -22,7 +22,7 @@ pub(crate) use bind::bind;
 pub(crate) use call::{Argument, Call};
 pub(crate) use canvas::Canvas;
 pub(crate) use clean::{numbers, parse_numbers};
-pub(crate) use columns::{Column, Input, Kind, OnNull, Output, OutputColumn, When, columns};
+pub(crate) use columns::{Column, Input, Kind, Output, OutputColumn, When, columns};
 pub(crate) use declaration::{Body, Declaration};
 pub(crate) use environment::Environment;
 pub(crate) use node::RevealInputs;
