@@ -33,7 +33,7 @@ pub enum ErrorKind {
     Encoding,
     /// A disk or an object store failed.
     Io,
-    /// A warning, in a strict session.
+    /// A warning in a strict session, or a caution in a pedantic one.
     Strict,
     /// A pipeline's check found offending rows.
     CheckFailed,

@@ -122,6 +122,7 @@ impl Session {
     }
 
     pub(crate) async fn plan(&self, statement: Statement) -> Result<LogicalPlan> {
+        self.environment.monitor.begin_statement();
         if bypasses_storage(&statement) {
             return Err(Error::new("COPY and CREATE EXTERNAL TABLE would bypass arrowroot's readers and safe writes")
                 .with_help(

@@ -30,6 +30,9 @@ pub(super) struct EngineArguments {
     /// Turn warnings into errors
     #[arg(long, global = true)]
     pub strict: bool,
+    /// Turn warnings and cautions into errors
+    #[arg(long, global = true)]
+    pub pedantic: bool,
     /// Where to keep what does not fit in memory [default: a private temporary folder]
     #[arg(long, global = true, value_name = "LOCATION")]
     pub work_dir: Option<String>,
@@ -57,6 +60,7 @@ impl EngineArguments {
         let mut settings = Settings::default()
             .engine(self.engine)
             .strict(self.strict)
+            .pedantic(self.pedantic)
             .threads(self.threads())
             .escape_formulas(self.escape_formulas)
             .on_notice(terminal::notify);

@@ -47,6 +47,7 @@ pub(super) fn notify(notice: &Notice) {
     match notice {
         _ if *LEVEL.lock() < LevelFilter::Warn => {}
         Notice::Warning(text) => say(&format!("warning: {text}")),
+        Notice::Caution(text) => say(&format!("caution: {text}")),
         Notice::Note(text) => say(&format!("note: {text}")),
     }
 }

@@ -112,6 +112,12 @@ pub(crate) struct ReadOptions {
     pub decimal: Option<u8>,
     /// Columns that are text whatever they hold.
     pub text: Vec<String>,
+    /// Columns that hold dates, in a spelling that each settles.
+    pub dates: Vec<String>,
+    pub day_first: Option<bool>,
+    pub escape: Option<u8>,
+    pub comment: Option<String>,
+    pub sheet: Option<String>,
 }
 
 impl ReadOptions {

@@ -59,7 +59,7 @@ impl FunctionExec {
             engine: declaration.engine_for(&call),
             call,
             rounds: Arc::default(),
-            warnings: Mutex::default(),
+            notices: Mutex::default(),
             seed: Mutex::default(),
             engine_in_use: Mutex::default(),
         };

@@ -64,6 +64,7 @@ fn open(options: &Options, environment: &Environment) -> Result<Arc<dyn TablePro
         names: options.get(&NAMES).filter(|names| !names.is_empty()),
         decimal: options.get(&DECIMAL).map(|mark| mark.name().as_bytes()[0]),
         text: options.get(&TEXT).unwrap_or_default(),
+        ..ReadOptions::default()
     };
     Ok(environment.open(&environment.storage.locate(&options.get(&LOCATION))?, &overrides)?)
 }

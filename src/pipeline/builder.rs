@@ -125,7 +125,7 @@ impl Pipeline {
 
     fn empty_run(&self, error: Option<Error>) -> Run {
         let title = self.path.file_name().unwrap_or_default().to_string_lossy().into_owned();
-        Run { steps: Vec::new(), warnings: Vec::new(), title, error }
+        Run { steps: Vec::new(), warnings: Vec::new(), cautions: Vec::new(), title, error }
     }
 
     fn run_files(&self) -> Result<[Option<RunFile>; 2]> {
@@ -166,7 +166,8 @@ impl Pipeline {
             plan = self.plan(session) => plan,
             fault = &mut interrupted => Err(fault),
         };
-        run.warnings = monitor.take_journal().warnings;
+        let journal = monitor.take_journal();
+        (run.warnings, run.cautions) = (journal.warnings, journal.cautions);
         let plan = plan?;
         for file in files {
             // A refused file stays taken, so that it is not written.

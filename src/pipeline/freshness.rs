@@ -19,6 +19,8 @@ pub(super) struct Written {
     output: String,
     pub rows: usize,
     pub warnings: Vec<String>,
+    /// A record from before there were cautions has none, and so does not load: its steps run again.
+    pub cautions: Vec<String>,
 }
 
 pub(super) struct Freshness {
@@ -89,10 +91,21 @@ impl Freshness {
             .then_some(record)
     }
 
-    pub fn record(&mut self, PlannedStep { step, .. }: &PlannedStep, rows: usize, warnings: &[String]) {
+    pub fn record(
+        &mut self,
+        PlannedStep { step, .. }: &PlannedStep,
+        rows: usize,
+        [warnings, cautions]: [&[String]; 2],
+    ) {
         let (Some(target), Some(fingerprint)) = (&step.write, self.fingerprints.get(&step.name)) else { return };
         let output = self.output_digest(&target.location);
-        let written = Written { fingerprint: fingerprint.clone(), output, rows, warnings: warnings.to_vec() };
+        let written = Written {
+            fingerprint: fingerprint.clone(),
+            output,
+            rows,
+            warnings: warnings.to_vec(),
+            cautions: cautions.to_vec(),
+        };
         self.records.insert(target.location.canonical().to_string(), written);
         if let Err(fault) =
             self.storage.put(&self.location, &serde_json::to_vec_pretty(&self.records).unwrap_or_default())

@@ -49,6 +49,8 @@ pub struct Outcome {
     pub output: Option<String>,
     /// Its warnings. A skipped step repeats those of the run that wrote its output.
     pub warnings: Vec<String>,
+    /// Its cautions, which are repeated likewise.
+    pub cautions: Vec<String>,
     /// Each check that ran.
     pub checks: Vec<CheckOutcome>,
     /// The rows that its `show` asks for.
@@ -72,6 +74,7 @@ impl Outcome {
             output: step.write.as_ref().map(|target| target.location.to_string()),
             calls: Vec::new(),
             warnings: Vec::new(),
+            cautions: Vec::new(),
             checks: Vec::new(),
             shown: None,
             figures: Vec::new(),

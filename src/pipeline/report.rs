@@ -22,7 +22,7 @@ const MAX_STEPS_DRAWN: usize = 60;
 fn status(outcome: &Outcome) -> (String, &'static str) {
     match outcome.status {
         Status::Ran | Status::Skipped => {
-            let class = if outcome.warnings.is_empty() { "box" } else { "box warned" };
+            let class = if outcome.warnings.is_empty() && outcome.cautions.is_empty() { "box" } else { "box warned" };
             (format!("{} in {:.2} s", counted(outcome.rows.unwrap_or(0), "row"), outcome.seconds), class)
         }
         Status::Failed => ("failed".to_string(), "box failed"),
@@ -46,6 +46,7 @@ fn graph_of_steps(all: &[Outcome]) -> Figure {
         let mut lines = vec![outcome.kind.to_string(), words];
         lines.extend((!checks.is_empty()).then(|| format!("{passed} of {} passed", counted(checks.len(), "check"))));
         lines.extend((!outcome.warnings.is_empty()).then(|| counted(outcome.warnings.len(), "warning")));
+        lines.extend((!outcome.cautions.is_empty()).then(|| counted(outcome.cautions.len(), "caution")));
         diagram.add_box(&outcome.name, lines, class);
         for from in (0..names.len()).filter(|&from| outcome.needs.contains(names[from])) {
             diagram.add_arrow(from, names.len(), "");
@@ -60,6 +61,11 @@ struct Page(String);
 impl Page {
     fn text(&mut self, tag: &str, class: &str, text: &str) {
         writeln!(self.0, r#"<{tag} class="{class}">{}</{tag}>"#, escaped(text)).ok();
+    }
+
+    fn notices(&mut self, [warnings, cautions]: [&[String]; 2]) {
+        warnings.iter().for_each(|warning| self.text("p", "notice warned", warning));
+        cautions.iter().for_each(|caution| self.text("p", "notice warned", &format!("Caution: {caution}")));
     }
 
     fn figure(&mut self, figure: &Figure) {
@@ -100,7 +106,7 @@ impl Page {
             outcome.output.iter().filter(|_| outcome.status == Status::Ran).map(|to| format!("written to {to}")),
         );
         self.text("p", "faint", &facts.join(" · "));
-        outcome.warnings.iter().for_each(|warning| self.text("p", "notice warned", warning));
+        self.notices([&outcome.warnings, &outcome.cautions]);
         for CheckOutcome { description, offenders } in &outcome.checks {
             let (class, verdict) = if offenders.is_some() { ("notice failed", "failed") } else { ("notice", "passed") };
             self.text("p", class, &format!("Check {verdict}: {description}"));
@@ -113,8 +119,13 @@ impl Page {
     }
 }
 
-/// `warnings` are those from planning, which belong to no step.
-pub(super) fn report(title: &str, outcomes: &[Outcome], warnings: &[String], fault: Option<&Error>) -> Result<String> {
+/// `notices` are the warnings and the cautions from planning, which belong to no step.
+pub(super) fn report(
+    title: &str,
+    outcomes: &[Outcome],
+    notices: [&[String]; 2],
+    fault: Option<&Error>,
+) -> Result<String> {
     let style = include_str!("report.css");
     let mut page =
         Page(format!("{HEAD}\n<title>{}</title>\n<style>{style}</style>\n<body>{ARROW_HEAD}", escaped(title)));
@@ -124,7 +135,7 @@ pub(super) fn report(title: &str, outcomes: &[Outcome], warnings: &[String], fau
         Some(fault) => page.text("p", "notice failed", &format!("The run failed. {fault}")),
         None => page.text("p", "faint", &format!("{} ran in {seconds:.2} s.", counted(outcomes.len(), "step"))),
     }
-    warnings.iter().for_each(|warning| page.text("p", "notice warned", warning));
+    page.notices(notices);
     if !outcomes.is_empty() {
         page.figure(&graph_of_steps(outcomes));
     }

@@ -15,6 +15,8 @@ pub struct Run {
     pub steps: Vec<Outcome>,
     /// The warnings from planning, which belong to no step.
     pub warnings: Vec<String>,
+    /// The cautions from planning.
+    pub cautions: Vec<String>,
     pub(super) title: String,
     pub(super) error: Option<Error>,
 }
@@ -31,6 +33,7 @@ impl Run {
             "status": if self.error.is_some() { "failed" } else { "succeeded" },
             "error": self.error.as_ref().map(Error::to_string),
             "warnings": self.warnings,
+            "cautions": self.cautions,
             "steps": self.steps.iter().map(step_summary).collect::<Vec<_>>(),
         });
         format!("{summary:#}\n")
@@ -38,7 +41,7 @@ impl Run {
 
     /// The HTML page that `--report` writes. For its pictures, see [`Pipeline::pictures`](super::Pipeline::pictures).
     pub fn report(&self) -> Result<String> {
-        report(&self.title, &self.steps, &self.warnings, self.error.as_ref())
+        report(&self.title, &self.steps, [&self.warnings, &self.cautions], self.error.as_ref())
     }
 }
 
@@ -57,6 +60,7 @@ fn step_summary(outcome: &Outcome) -> serde_json::Value {
         "calls": outcome.calls.iter().map(call).collect::<Vec<_>>(),
         "checks": outcome.checks.iter().map(check).collect::<Vec<_>>(),
         "warnings": outcome.warnings,
+        "cautions": outcome.cautions,
         "output": outcome.output,
     })
 }

@@ -110,11 +110,11 @@ impl<'a> Runner<'a> {
             self.session.environment.monitor.set_activity(planned.step.name.clone());
             let result = self.run_step(index).await;
             let (outcome, journal) = (&mut self.outcomes[index], self.session.environment.monitor.take_journal());
-            (outcome.seconds, outcome.calls, outcome.warnings) =
-                (started.elapsed().as_secs_f64(), journal.calls, journal.warnings);
+            (outcome.seconds, outcome.calls, outcome.warnings, outcome.cautions) =
+                (started.elapsed().as_secs_f64(), journal.calls, journal.warnings, journal.cautions);
             outcome.status = *result.as_ref().unwrap_or(&Status::Failed);
             if let (Status::Ran, Some(rows)) = (outcome.status, outcome.rows) {
-                self.freshness.record(planned, rows, &outcome.warnings);
+                self.freshness.record(planned, rows, [&outcome.warnings, &outcome.cautions]);
             }
             on_step(outcome)?;
             result.at(format_args!("step {}", planned.step.name))?;
@@ -166,6 +166,10 @@ impl<'a> Runner<'a> {
                         .warnings
                         .into_iter()
                         .try_for_each(|warning| self.session.environment.monitor.warn(warning))?;
+                    written
+                        .cautions
+                        .into_iter()
+                        .try_for_each(|caution| self.session.environment.monitor.caution(caution))?;
                     if let Some(target) =
                         step.write.as_ref().filter(|_| step.show.is_some() || self.last_reader[index].is_some())
                     {

@@ -1,4 +1,4 @@
-//! Where a session's warnings, notes and progress go.
+//! Where a session's warnings, cautions, notes and progress go.
 
 use std::fmt;
 use std::sync::Arc;
@@ -12,8 +12,10 @@ use crate::error::{Error, ErrorKind, Result};
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Notice {
-    /// The result may not be what was meant, as when rows were skipped.
+    /// Input was skipped, or is invalid.
     Warning(String),
+    /// Input was used, but looks wrong.
+    Caution(String),
     /// A fact about the run, such as the seed that was drawn.
     Note(String),
 }
@@ -33,11 +35,15 @@ pub(crate) struct CallRecord {
 #[derive(Debug, Default)]
 pub(crate) struct Journal {
     pub warnings: Vec<String>,
+    pub cautions: Vec<String>,
     pub calls: Vec<CallRecord>,
 }
 
 pub(crate) struct Monitor {
     strict: bool,
+    pedantic: bool,
+    /// The cautions of the current statement or pipeline, which may be planned several times.
+    cautioned: Mutex<Vec<String>>,
     listener: NoticeListener,
     journal: Mutex<Journal>,
     activity: Mutex<String>,
@@ -47,14 +53,31 @@ pub(crate) struct Monitor {
 /// A long-lived session that nobody takes the journal from must not grow without end.
 const JOURNAL_ENTRIES: usize = 1000;
 
+/// Whether the text is new.
+fn remember(texts: &mut Vec<String>, text: String) -> bool {
+    let is_new = !texts.contains(&text);
+    if is_new && texts.len() < JOURNAL_ENTRIES {
+        texts.push(text);
+    }
+    is_new
+}
+
+fn refusal(text: String, notice: &str, flag: &str) -> Error {
+    Error::new(text)
+        .with_help(format!("this is a {notice}, which {flag} turns into an error"))
+        .of_kind(ErrorKind::Strict)
+}
+
 impl Monitor {
-    pub fn new(strict: bool, listener: Option<NoticeListener>) -> Self {
+    pub fn new(strict: bool, pedantic: bool, listener: Option<NoticeListener>) -> Self {
         let log = |notice: &Notice| match notice {
-            Notice::Warning(text) => log::warn!("{text}"),
+            Notice::Warning(text) | Notice::Caution(text) => log::warn!("{text}"),
             Notice::Note(text) => log::info!("{text}"),
         };
         Self {
             strict,
+            pedantic,
+            cautioned: Mutex::default(),
             listener: listener.unwrap_or_else(|| Arc::new(log)),
             journal: Mutex::default(),
             activity: Mutex::default(),
@@ -64,17 +87,31 @@ impl Monitor {
 
     /// Reports a warning, or fails if the session is strict.
     pub fn warn(&self, text: String) -> Result<()> {
-        if self.strict {
-            return Err(Error::new(text)
-                .with_help("this is a warning, which --strict turns into an error")
-                .of_kind(ErrorKind::Strict));
+        if self.strict || self.pedantic {
+            return Err(refusal(text, "warning", if self.strict { "--strict" } else { "--pedantic" }));
         }
         (self.listener)(&Notice::Warning(text.clone()));
-        let warnings = &mut self.journal.lock().warnings;
-        if warnings.len() < JOURNAL_ENTRIES && !warnings.contains(&text) {
-            warnings.push(text);
-        }
+        remember(&mut self.journal.lock().warnings, text);
         Ok(())
+    }
+
+    /// Reports a caution, or fails if the session is pedantic.
+    pub fn caution(&self, text: String) -> Result<()> {
+        if self.pedantic {
+            return Err(refusal(text, "caution", "--pedantic"));
+        }
+        (self.listener)(&Notice::Caution(text.clone()));
+        remember(&mut self.journal.lock().cautions, text);
+        Ok(())
+    }
+
+    /// A caution that planning finds, which is reported once however often a statement is planned.
+    pub fn caution_once(&self, text: String) -> Result<()> {
+        if self.pedantic || remember(&mut self.cautioned.lock(), text.clone()) { self.caution(text) } else { Ok(()) }
+    }
+
+    pub fn begin_statement(&self) {
+        self.cautioned.lock().clear();
     }
 
     pub fn note(&self, text: String) {

@@ -34,6 +34,7 @@ impl Engine {
 pub struct Settings {
     pub(crate) engine: Engine,
     strict: bool,
+    pedantic: bool,
     listener: Option<NoticeListener>,
     pub(crate) base_dir: String,
     pub(crate) work_dir: Option<String>,
@@ -56,13 +57,19 @@ impl Settings {
         self
     }
 
+    /// Turns warnings and cautions into errors.
+    pub fn pedantic(mut self, pedantic: bool) -> Self {
+        self.pedantic = pedantic;
+        self
+    }
+
     /// Where rounds that do not fit in memory are kept. The default is the system's temporary folder.
     pub fn work_dir(mut self, location: impl Into<String>) -> Self {
         self.work_dir = Some(location.into());
         self
     }
 
-    /// Receives warnings and notes, which otherwise go to the `log` crate.
+    /// Receives warnings, cautions and notes, which otherwise go to the `log` crate.
     pub fn on_notice(mut self, listener: impl Fn(&Notice) + Send + Sync + 'static) -> Self {
         self.listener = Some(Arc::new(listener));
         self
@@ -101,7 +108,7 @@ impl Settings {
     }
 
     pub(crate) fn monitor(&self) -> Monitor {
-        Monitor::new(self.strict, self.listener.clone())
+        Monitor::new(self.strict, self.pedantic, self.listener.clone())
     }
 }
 

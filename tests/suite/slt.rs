@@ -13,7 +13,7 @@
 //! - `FILE name` writes the lines below it. They may hold `\n`, `\r`, `\t`, `\\`, `\xff` and `\u{feff}`, and a `\` at
 //!   the end of a line drops its line break. Steps may follow the name: an encoding, `gzip` or `zstd`.
 //! - `SAVE location` writes the result of the query below it, as `-o` does.
-//! - `NOTICES` gives the warnings and notes of the record before it, sorted. A warning that is not asked for fails.
+//! - `NOTICES` gives the notices of the record before it, sorted. A warning or caution that is not asked for fails.
 
 use std::io::Write;
 use std::path::{MAIN_SEPARATOR, Path, PathBuf};
@@ -80,6 +80,7 @@ impl Database {
         let line = |notice| match notice {
             Notice::Note(text) => format!("note: {}", self.one_line(&text)),
             Notice::Warning(text) => format!("warning: {}", self.one_line(&text)),
+            Notice::Caution(text) => format!("caution: {}", self.one_line(&text)),
             other => panic!("a new kind of notice: {other:?}"),
         };
         let mut lines: Vec<String> = self.notices.lock().drain(..).map(line).collect();
@@ -231,7 +232,7 @@ async fn run_script(engine: Engine, name: &str, script: &str) -> Vec<String> {
             failures.push(format!("say which error is expected\nat {place}\n"));
         }
         if !matches!(records[position + 1..].iter().find_map(place_and_sql), Some((_, "NOTICES"))) {
-            let warnings = database.take_notices().into_iter().filter(|line| line.starts_with("warning"));
+            let warnings = database.take_notices().into_iter().filter(|line| !line.starts_with("note"));
             failures.extend(warnings.map(|warning| format!("no NOTICES asks for the {warning}\nat {place}\n")));
         }
     }

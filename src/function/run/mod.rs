@@ -4,6 +4,7 @@ mod input;
 mod memory;
 mod output;
 
+use std::collections::HashSet;
 use std::ops::Deref;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
@@ -37,7 +38,7 @@ pub(super) struct Task {
     /// Whether each input's plan has run. A plan cannot run twice, so a second reading plans it again.
     pub was_read: Vec<AtomicBool>,
     pub rounds: Arc<AtomicUsize>,
-    pub warnings: Mutex<Vec<String>>,
+    pub notices: Mutex<HashSet<String>>,
     pub seed: Mutex<Option<i64>>,
     /// The one that was asked for.
     pub engine: Engine,
@@ -100,14 +101,17 @@ impl Run {
         self.task.engine
     }
 
-    /// Warns once, even if a second engine finds the same.
+    /// Whether a notice is new to this call: a second engine may find the same.
+    fn is_news(&self, text: &str) -> bool {
+        self.task.notices.lock().insert(text.to_string())
+    }
+
     pub fn warn(&self, text: String) -> Result<()> {
-        let mut warnings = self.task.warnings.lock();
-        if warnings.contains(&text) {
-            return Ok(());
-        }
-        warnings.push(text.clone());
-        self.environment.monitor.warn(text)
+        if self.is_news(&text) { self.environment.monitor.warn(text) } else { Ok(()) }
+    }
+
+    pub fn caution(&self, text: String) -> Result<()> {
+        if self.is_news(&text) { self.environment.monitor.caution(text) } else { Ok(()) }
     }
 
     /// The `seed` option, or else one that is drawn and reported.
