@@ -21,6 +21,9 @@
 //! # Ok(()) }
 //! ```
 
+// Some of what the lower modules offer serves only the command.
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
+
 // Each module imports only from those below it in this list.
 #[cfg(feature = "cli")]
 #[doc(hidden)]

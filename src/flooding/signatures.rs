@@ -50,7 +50,8 @@ const NODE_OUTPUT: Output = Output::new("node", Kind::Id, "the node");
 
 columns! {
     pub(super) enum LevelColumn {
-        Scenario = Output::new("scenario", Kind::Label, "the set of ceilings").only(When::InputHas(CEILINGS.name, SCENARIO.name)),
+        Scenario = Output::new("scenario", Kind::Label, "the set of ceilings")
+            .only(When::InputHas(CEILINGS.name, SCENARIO.name)),
         Node = NODE_OUTPUT,
         Level = Output::new("level", Kind::NUMBER, "NULL where no ceiling reaches"),
     }

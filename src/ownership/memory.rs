@@ -84,7 +84,7 @@ impl Rows {
     }
 }
 
-/// Streams the rows found from each start node. The starts are shared out among workers that each need `bytes_per_node`.
+/// Streams the rows of each start node. The starts are shared out among workers that each need `bytes_per_node`.
 async fn send_for_each<W>(
     run: &Run,
     ids: ArrayRef,

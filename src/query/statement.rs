@@ -10,19 +10,14 @@ use futures::FutureExt;
 use futures::future::BoxFuture;
 
 use super::letter_case::CaseResolver;
-use super::syntax::{parse_one, past_limit, visit};
+use super::syntax::{parse_one, visit};
 use crate::error::{Error, ErrorKind, Result};
 use crate::runtime::{Value, Variables};
-
-const MAX_OPERATOR_CHAIN: usize = 500;
-const MAX_TABLES_AND_SELECTS: usize = 1000;
 
 /// Puts values into the syntax tree, never into text. This reaches the arguments of table functions, which are
 /// needed while planning and so before DataFusion would bind them.
 struct Binder<'a> {
     variables: &'a Variables,
-    depth: usize,
-    parts: usize,
 }
 
 fn literal(value: &Value) -> Expr {
@@ -37,26 +32,8 @@ fn literal(value: &Value) -> Expr {
     })
 }
 
-impl Binder<'_> {
-    fn count_parts(&mut self, parts: usize) -> ControlFlow<Error> {
-        self.parts += parts;
-        if self.parts > MAX_TABLES_AND_SELECTS {
-            return ControlFlow::Break(past_limit(format!("{MAX_TABLES_AND_SELECTS} tables and set operations")));
-        }
-        ControlFlow::Continue(())
-    }
-}
-
 impl VisitorMut for Binder<'_> {
     type Break = Error;
-
-    fn pre_visit_query(&mut self, query: &mut ast::Query) -> ControlFlow<Error> {
-        let operands = std::iter::successors(Some(&*query.body), |body| match body {
-            ast::SetExpr::SetOperation { left, .. } => Some(&**left),
-            _ => None,
-        });
-        self.count_parts(operands.count() - 1)
-    }
 
     /// DataFusion would give `FROM t` no columns at all.
     fn pre_visit_select(&mut self, select: &mut ast::Select) -> ControlFlow<Error> {
@@ -66,15 +43,7 @@ impl VisitorMut for Binder<'_> {
         ControlFlow::Continue(())
     }
 
-    fn pre_visit_table_factor(&mut self, _: &mut ast::TableFactor) -> ControlFlow<Error> {
-        self.count_parts(1)
-    }
-
     fn pre_visit_expr(&mut self, expr: &mut Expr) -> ControlFlow<Error> {
-        self.depth += 1;
-        if self.depth > MAX_OPERATOR_CHAIN {
-            return ControlFlow::Break(past_limit(format!("{MAX_OPERATOR_CHAIN} operators in a chain")));
-        }
         if let Expr::Value(value) = expr
             && let ast::Value::Placeholder(name) = &value.value
             && let Some(name) = name.strip_prefix('$').filter(|name| name.parse::<u32>().is_err())
@@ -90,11 +59,6 @@ impl VisitorMut for Binder<'_> {
                 }
             }
         }
-        ControlFlow::Continue(())
-    }
-
-    fn post_visit_expr(&mut self, _: &mut Expr) -> ControlFlow<Error> {
-        self.depth -= 1;
         ControlFlow::Continue(())
     }
 }
@@ -116,8 +80,7 @@ pub(crate) async fn plan(state: &SessionState, mut statement: Statement, variabl
     {
         statement = parse_one(&format!("DESCRIBE SELECT * FROM {table_name}"))?;
     }
-    visit(&mut statement, &mut Binder { variables, depth: 0, parts: 0 })
-        .map_err(|fault| fault.or_kind(ErrorKind::Query))?;
+    visit(&mut statement, &mut Binder { variables }).map_err(|fault| fault.or_kind(ErrorKind::Query))?;
     let mut resolver = CaseResolver::default();
     loop {
         let mut attempt = statement.clone();

@@ -1,13 +1,17 @@
 //! Parsing SQL, within limits, and walking what was parsed.
 
+use std::ops::ControlFlow;
+
 use datafusion::sql::parser::{CopyToSource, DFParserBuilder, Statement};
-use datafusion::sql::sqlparser::ast::{VisitMut, VisitorMut};
+use datafusion::sql::sqlparser::ast::{self, Expr, VisitMut, VisitorMut};
 use datafusion::sql::sqlparser::dialect::GenericDialect;
 
 use crate::error::{Error, ErrorKind, Result, error};
 
 const MAX_BYTES: usize = 4 << 20;
 const MAX_NESTING: usize = 100;
+const MAX_OPERATOR_CHAIN: usize = 500;
+const MAX_TABLES_AND_SELECTS: usize = 1000;
 
 pub(super) fn past_limit(what: String) -> Error {
     error!("the SQL has more than {what}")
@@ -21,7 +25,10 @@ pub(crate) fn parse(sql: &str) -> Result<Vec<Statement>> {
     }
     let parser = DFParserBuilder::new(sql).with_dialect(&GenericDialect).with_recursion_limit(MAX_NESTING).build();
     match parser.and_then(|mut parser| parser.parse_statements()) {
-        Ok(statements) => Ok(statements.into()),
+        Ok(mut statements) => {
+            statements.iter_mut().try_for_each(|statement| visit(statement, &mut Limits::default()))?;
+            Ok(statements.into())
+        }
         Err(cause) if cause.to_string().contains("RecursionLimitExceeded") => {
             Err(past_limit(format!("{MAX_NESTING} levels of nesting")))
         }
@@ -47,4 +54,50 @@ pub(super) fn visit<V: VisitorMut<Break = Error>>(statement: &mut Statement, vis
         _ => return Ok(()),
     };
     flow.break_value().map_or(Ok(()), Err)
+}
+
+/// The parser builds chains in a loop, but all that comes after it recurses over them.
+#[derive(Default)]
+struct Limits {
+    depth: usize,
+    parts: usize,
+}
+
+impl Limits {
+    fn count_parts(&mut self, parts: usize) -> ControlFlow<Error> {
+        self.parts += parts;
+        if self.parts > MAX_TABLES_AND_SELECTS {
+            return ControlFlow::Break(past_limit(format!("{MAX_TABLES_AND_SELECTS} tables and set operations")));
+        }
+        ControlFlow::Continue(())
+    }
+}
+
+impl VisitorMut for Limits {
+    type Break = Error;
+
+    fn pre_visit_query(&mut self, query: &mut ast::Query) -> ControlFlow<Error> {
+        let operands = std::iter::successors(Some(&*query.body), |body| match body {
+            ast::SetExpr::SetOperation { left, .. } => Some(&**left),
+            _ => None,
+        });
+        self.count_parts(operands.count() - 1)
+    }
+
+    fn pre_visit_table_factor(&mut self, _: &mut ast::TableFactor) -> ControlFlow<Error> {
+        self.count_parts(1)
+    }
+
+    fn pre_visit_expr(&mut self, _: &mut Expr) -> ControlFlow<Error> {
+        self.depth += 1;
+        if self.depth > MAX_OPERATOR_CHAIN {
+            return ControlFlow::Break(past_limit(format!("{MAX_OPERATOR_CHAIN} operators in a chain")));
+        }
+        ControlFlow::Continue(())
+    }
+
+    fn post_visit_expr(&mut self, _: &mut Expr) -> ControlFlow<Error> {
+        self.depth -= 1;
+        ControlFlow::Continue(())
+    }
 }

@@ -125,7 +125,7 @@ impl Forest {
         }
     }
 
-    /// Starts to fetch what two later changes will touch: the nodes of the further, and their neighbours for the nearer.
+    /// Prefetches for two later changes: the nodes of the further, and the neighbours of the nearer.
     pub fn prefetch(&self, nearer: [u32; 2], further: [u32; 2]) {
         further.into_iter().for_each(|node| prefetch(&self.nodes, node as usize));
         for node in nearer.into_iter().filter_map(|node| self.nodes.get(node as usize)) {
