@@ -12,6 +12,7 @@ use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder};
 use datafusion::prelude::{SessionConfig, SessionContext};
 use datafusion::sql::parser::Statement;
 use futures::TryStreamExt;
+use parking_lot::Mutex;
 
 use crate::catalog::{self, FunctionCall};
 use crate::error::{Error, ErrorKind, Result, error};
@@ -28,6 +29,8 @@ pub struct Session {
     pub(crate) context: SessionContext,
     pub(crate) environment: Arc<Environment>,
     pub(crate) workspace: Workspace,
+    /// The files that tables of the catalog were made from, which no plan may show any more.
+    sources: Mutex<Reads>,
 }
 
 /// A checked query. It runs each time that its session streams, collects or writes it.
@@ -63,7 +66,12 @@ impl Session {
         let context = SessionContext::new_with_config_rt(config, runtime.build_arc()?);
         let environment = Arc::new(Environment::new(&settings, context.runtime_env())?);
         catalog::install(&context, Arc::clone(&environment))?;
-        Ok(Self { workspace: Workspace::over(context.clone(), environment.services()), context, environment })
+        Ok(Self {
+            workspace: Workspace::over(context.clone(), environment.services()),
+            context,
+            environment,
+            sources: Mutex::default(),
+        })
     }
 
     /// DataFusion's context, to add tables and functions of your own.
@@ -74,6 +82,7 @@ impl Session {
     /// Names a file, folder or glob, in place of any other table of that name.
     pub fn add_table(&self, name: &str, location: &str) -> Result<()> {
         let (name, table) = (TableReference::bare(name.to_lowercase()), self.environment.open_plainly(location)?);
+        self.sources.lock().locations.insert(table.location.clone());
         self.context.deregister_table(name.clone())?;
         Ok(self.context.register_table(name, table).map(drop)?)
     }
@@ -158,6 +167,7 @@ impl Session {
         if is_query(&plan) {
             return Ok(Some(Query(plan)));
         }
+        add_reads(&mut self.sources.lock(), &plan)?;
         let changes_rows = matches!(plan, LogicalPlan::Dml(_));
         let result = self.context.execute_logical_plan(plan).await?;
         if changes_rows {
@@ -168,10 +178,8 @@ impl Session {
 
     /// Writes a result anywhere but over its own input.
     pub(crate) async fn save(&self, Query(plan): &Query, mut target: Target) -> Result<usize> {
-        let mut reads = Reads::default();
+        let mut reads = self.sources.lock().clone();
         add_reads(&mut reads, plan)?;
-        // Earlier statements may have copied a file into a table.
-        reads.locations.extend(self.environment.tables.locations());
         target.check_against(&reads.locations)?;
         target.options.escape_formulas |= self.environment.escape_formulas;
         self.write_plan(plan.clone(), &target.stamped(stamp_of(plan))).await

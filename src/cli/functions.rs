@@ -6,7 +6,7 @@ use crate::error::{ErrorKind, Result};
 const REFERENCE_HEADING: &str = "# Functions
 
 This page is the output of `arrowroot functions --reference`. A column in brackets is optional. Every function that
-takes a table also has the option `engine`, and `COLUMN_column` for each column; see [SQL](sql.md).
+takes a table also has the options `engine` and `ids`, and `COLUMN_column` for each column; see [SQL](sql.md).
 ";
 
 pub(super) fn describe(name: Option<String>, reference: bool, schema: bool) -> Result<String> {

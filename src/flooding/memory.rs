@@ -16,7 +16,15 @@ use super::signatures::{
 use super::stored::read_tree;
 use crate::error::Result;
 use crate::function::{BATCH_ROWS, OutputColumn, Run, Table};
-use crate::graph::{Adjacency, NONE, Nodes};
+use crate::graph::{Adjacency, NONE, Nodes, mask_of};
+
+fn check_ceilings<'a>(run: &Run, nodes: &Nodes, capped: &[u32], graph: impl Iterator<Item = &'a u32>) -> Result<()> {
+    if capped.is_empty() {
+        return Ok(());
+    }
+    let is_in_graph = mask_of(nodes.count(), graph.copied());
+    run.check_nodes(&CEILINGS, &nodes.ids, capped, |node| is_in_graph[node as usize])
+}
 
 /// Also numbers the nodes of `more`.
 fn number_edges(run: &Run, table: Table, more: Vec<ArrayRef>) -> Result<(Nodes, Edges, Vec<u32>)> {
@@ -24,12 +32,14 @@ fn number_edges(run: &Run, table: Table, more: Vec<ArrayRef>) -> Result<(Nodes, 
     let (weights, numbered) =
         rayon::join(move || table.values::<Float64Type>(WEIGHT, 0.0), || Nodes::number(&run.ids.inner(), ids));
     let (nodes, [sources, targets, more]) = numbered?;
+    check_ceilings(run, &nodes, &more, sources.iter().chain(&targets))?;
     let edges = Edges { nodes: nodes.count(), sources, targets, weights };
     Ok((nodes, edges, more))
 }
 
 fn number_tree(run: &Run, table: Table, more: Vec<ArrayRef>) -> Result<(Nodes, Tree, Vec<u32>)> {
     let (nodes, [leaves, more]) = Nodes::number(&run.ids.inner(), [table.chunks(NODE), more])?;
+    check_ceilings(run, &nodes, &more, leaves.iter().filter(|&&leaf| leaf != NONE))?;
     let tree = read_tree(run, &table, &leaves, nodes.count())?;
     Ok((nodes, tree, more))
 }
@@ -108,11 +118,9 @@ impl Flooding {
         let rows = (0..capped.len())
             .map(|row| (if of_row[row] == NONE { 0 } else { of_row[row] }, (capped[row], heights[row])));
         let ceilings = Adjacency::group(if run.has_column(&CEILINGS, SCENARIO) { scenarios.count() } else { 1 }, rows);
-        let mut asked = nodes.find(at.chunks(NODE))?;
-        asked.sort_unstable();
-        asked.dedup();
-        asked.retain(|&node| node != NONE);
-        let at = run.has_input(&AT).then_some(asked);
+        let picked = run.has_input(&AT).then(|| run.pick_nodes(&AT, at, &nodes)).transpose()?;
+        let at: Option<Vec<u32>> =
+            picked.map(|picked| (0..).zip(picked).filter_map(|(node, is)| is.then_some(node)).collect());
         Ok(Self {
             prepared,
             scenarios,

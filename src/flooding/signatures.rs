@@ -27,6 +27,7 @@ pub(super) const CEILINGS: Input = Input::required(
     &[NODE, CEILING, SCENARIO],
     "the highest level that a node allows; of several, the lowest counts",
 )
+.among(&[EDGES.name, TREE.name])
 .needing(48);
 pub(super) const TREE: Input = Input {
     format: FORMAT,
@@ -37,7 +38,9 @@ pub(super) const TREE: Input = Input {
     )
     .needing(64)
 };
-pub(super) const AT: Input = Input::selection("at", "only the levels of these").restricting(NODE_OUTPUT.name);
+pub(super) const AT: Input = Input::selection("at", "only the levels of these")
+    .among(&[EDGES.name, TREE.name, CEILINGS.name])
+    .restricting(NODE_OUTPUT.name);
 
 choices! { pub(super) enum Method { Dendrogram = "dendrogram", Dijkstra = "dijkstra", Berge = "berge" } }
 

@@ -77,8 +77,8 @@ pub(crate) trait Reader: fmt::Debug + Send + Sync {
         false
     }
 
-    /// The reader with a column kept as text, if it was taken for fractions or booleans.
-    fn keeping_text(&self, _column: usize) -> Option<Arc<dyn Reader>> {
+    /// Where values came as text: the reader with one more column, which has those of `column` as they were written.
+    fn with_text_copy(&self, _column: usize, _name: &str) -> Option<Arc<dyn Reader>> {
         None
     }
 }

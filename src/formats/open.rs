@@ -34,10 +34,6 @@ impl OpenTables {
         self.0.lock().insert(key, Arc::clone(&table));
         Ok(table)
     }
-
-    pub fn locations(&self) -> Vec<Location> {
-        self.0.lock().keys().map(|(location, _)| location.clone()).collect()
-    }
 }
 
 fn inspect(

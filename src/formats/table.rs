@@ -18,11 +18,12 @@ use datafusion::physical_plan::streaming::{PartitionStream, StreamingTableExec};
 
 use super::format::{Reader, Scan};
 use crate::error::{Result, error};
+use crate::runtime::Monitor;
 use crate::storage::{File, Location, Storage};
 
 #[derive(Debug, Clone)]
 pub(crate) struct FileTable {
-    storage: Storage,
+    pub(super) storage: Storage,
     pub location: Location,
     pub files: Vec<File>,
     reader: Arc<dyn Reader>,
@@ -61,6 +62,10 @@ impl FileTable {
         self.reader.native_scan().is_some()
     }
 
+    pub fn monitor(&self) -> &Monitor {
+        &self.storage.monitor
+    }
+
     /// See [`Reader::stamps`].
     pub fn stamps(&self) -> &[String] {
         self.reader.stamps()
@@ -71,16 +76,20 @@ impl FileTable {
         self.reader.is_blank(column)
     }
 
-    /// See [`Reader::keeping_text`].
-    pub fn keeping_text(&self, column: usize) -> Option<Self> {
-        let reader = self.reader.keeping_text(column)?;
+    /// See [`Reader::with_text_copy`]. Also gives the places of the column and of its copy.
+    pub fn with_text_copy(&self, column: usize, name: &str) -> Option<(Self, [usize; 2])> {
+        let (reader, copy) = (self.reader.with_text_copy(column, name)?, self.stored_columns());
         let mut fields = self.schema.fields().to_vec();
-        fields[column] = Arc::new(Field::new(fields[column].name(), DataType::Utf8View, true));
-        Some(Self { reader, schema: Arc::new(Schema::new(fields)), ..self.clone() })
+        fields.insert(copy, Arc::new(Field::new(name, DataType::Utf8View, true)));
+        Some((Self { reader, schema: Arc::new(Schema::new(fields)), ..self.clone() }, [column, copy]))
     }
 
     /// Some columns of one file, in order. Text comes with each row's line.
-    fn read(&self, index: usize, columns: &[usize]) -> Result<impl Iterator<Item = Result<(RecordBatch, Vec<u64>)>>> {
+    pub(super) fn read(
+        &self,
+        index: usize,
+        columns: &[usize],
+    ) -> Result<impl Iterator<Item = Result<(RecordBatch, Vec<u64>)>>> {
         let file = &self.files[index];
         let stored: Vec<usize> = columns.iter().copied().filter(|&column| column < self.stored_columns()).collect();
         let batches = self.reader.read(&self.storage, file, index, &stored)?;

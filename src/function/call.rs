@@ -1,5 +1,6 @@
 //! A function with its checked arguments.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
@@ -47,6 +48,22 @@ impl Call {
         self.input(input.name).is_some_and(|input| input.has_column(column.name))
     }
 
+    /// The type that a column has in the user's table.
+    pub fn given_type(&self, input: &Input, column: Column) -> Option<&DataType> {
+        Some(self.input(input.name)?.plan.schema().field_with_unqualified_name(column.name).ok()?.data_type())
+    }
+
+    /// What marks the ids of the inputs as more than their type, such as UUIDs.
+    fn id_metadata(&self) -> HashMap<String, String> {
+        let fields = self.inputs.iter().flat_map(|input| {
+            let columns = input.present.iter().zip(input.plan.schema().fields());
+            columns.filter(|(column, _)| matches!(input.kind_of(column), Kind::Id)).map(|(_, field)| field)
+        });
+        let mut marked =
+            fields.filter(|field| *field.data_type() == self.ids.outer && field.extension_type_name().is_some());
+        marked.next().map(|field| field.metadata().clone()).unwrap_or_default()
+    }
+
     /// The file behind an input, or else the input's name.
     pub fn place(&self, input: &Input) -> String {
         self.input(input.name).map_or_else(|| input.name.to_string(), BoundInput::place)
@@ -81,11 +98,10 @@ impl Call {
             Kind::IdList => DataType::new_list(self.ids.outer.clone(), true),
             other => self.inner_type(other),
         };
-        Arc::new(Schema::new(
-            self.output()
-                .iter()
-                .map(|output| Field::new(output.name, data_type(output.kind), true))
-                .collect::<Vec<_>>(),
-        ))
+        let field = |output: &Output| {
+            let metadata = if matches!(output.kind, Kind::Id) { self.id_metadata() } else { HashMap::new() };
+            Field::new(output.name, data_type(output.kind), true).with_metadata(metadata)
+        };
+        Arc::new(Schema::new(self.output().iter().map(field).collect::<Vec<_>>()))
     }
 }

@@ -12,10 +12,11 @@ use datafusion::common::ScalarValue;
 
 use super::call::Call;
 use super::columns::{Column, Kind, OnNull};
+use super::id_columns::Reading;
 use super::input::BoundInput;
 use crate::error::{BadValue, Error, ErrorKind, Result, error};
 use crate::formats::is_missing_number;
-use crate::graph::{value_type, whole_numbers};
+use crate::graph::{IdType, value_type, whole_numbers};
 
 /// About how many rows a kernel puts in a batch.
 pub(crate) const BATCH_ROWS: usize = 1 << 15;
@@ -81,12 +82,15 @@ impl Call {
         Arc::new(Schema::new(columns.iter().map(field).collect::<Vec<_>>()))
     }
 
-    fn clean_column(&self, column: &Column, array: &ArrayRef) -> Result<ArrayRef, BadValue> {
+    fn clean_column(&self, column: &Column, reading: &Reading, array: &ArrayRef) -> Result<ArrayRef, BadValue> {
         let cleaned: ArrayRef = match column.kind {
             Kind::Float => Arc::new(numbers(array)?),
             Kind::Number(read) => Arc::new(read(array, &self.options)?),
             _ if array.logical_null_count() == array.len() => {
                 new_null_array(&self.inner_type(column.kind), array.len())
+            }
+            Kind::Id if reading.holds_integers => {
+                self.ids.to_inner(&IdType { outer: DataType::Int64 }.to_inner(array, true)?, true)?
             }
             Kind::Id | Kind::IdList => self.ids.to_inner(array, true)?,
             Kind::Label => self.labels.to_inner(array, false)?,
@@ -113,7 +117,7 @@ impl Call {
                 continue;
             };
             let array = self
-                .clean_column(column, batch.column(index))
+                .clean_column(column, &input.present[index].reading, batch.column(index))
                 .map_err(|bad| exvalue_type(input, batch, index, bad).of_kind(ErrorKind::Data))?;
             if column.nulls == OnNull::SkipRow && array.null_count() > 0 {
                 kept = NullBuffer::union(kept.as_ref(), array.nulls());

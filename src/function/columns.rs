@@ -13,6 +13,10 @@ pub(crate) struct Input {
     pub is_required: bool,
     /// The table only picks nodes, and so does not widen the type of the ids that come back.
     pub only_selects: bool,
+    /// For a table of nodes: the tables among whose ids its own should be.
+    pub among: &'static [&'static str],
+    /// The table is an earlier result, so a `COLUMN_column` that is meant for another table leaves its columns alone.
+    pub is_result: bool,
     /// The output column that this table restricts. A filter on that column can then stand in for the table.
     pub restricts: Option<&'static str>,
     /// The stored format that the table may be in, and its newest version.
@@ -32,6 +36,8 @@ impl Input {
             columns,
             is_required: true,
             only_selects: false,
+            among: &[],
+            is_result: false,
             restricts: None,
             format: None,
             bytes_per_row: 16,
@@ -45,6 +51,10 @@ impl Input {
 
     pub const fn optional(self) -> Self {
         Self { is_required: false, ..self }
+    }
+
+    pub const fn among(self, tables: &'static [&'static str]) -> Self {
+        Self { among: tables, ..self }
     }
 
     pub const fn restricting(self, column: &'static str) -> Self {

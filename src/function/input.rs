@@ -8,16 +8,18 @@ use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, lit};
 
 use super::columns::{Column, Input, Kind};
 use super::environment::Environment;
+use super::id_columns::Reading;
 use super::signature::Signature;
 use crate::error::{At, Error, Result, error};
 use crate::graph::{IdType, value_type};
-use crate::query::{Origin, is_computed_with, keeping_text};
+use crate::query::{Origin, check_computed_ids, check_merged_numbers, is_computed_with};
 
 #[derive(Debug, Clone)]
 pub(super) struct PresentColumn {
     pub declared: &'static str,
     pub actual: String,
     pub origin: Option<Origin>,
+    pub reading: Reading,
 }
 
 #[derive(Debug, Clone)]
@@ -26,6 +28,8 @@ pub(super) struct BoundInput {
     /// Gives the present columns and no others, in the declared order.
     pub plan: LogicalPlan,
     pub present: Vec<PresentColumn>,
+    /// It stands for a filter of the query, and was no argument.
+    pub is_filter: bool,
 }
 
 /// The index of a column by its exact name, or else whatever its letter case and the spaces around it.
@@ -88,16 +92,20 @@ impl BoundInput {
                 None => return Err(missing_column(declared, &plan, column.name, wanted)),
             }
         }
-        for &(column, index) in &found {
-            if matches!(column.kind, Kind::Id)
-                || (matches!(column.kind, Kind::Label) && !is_computed_with(&plan, index)?)
-            {
-                plan = keeping_text(plan, index)?;
-            }
-        }
+        check_merged_numbers(&plan)?;
         let (mut present, mut selection) = (Vec::new(), Vec::new());
+        let names = plan.schema().columns();
         for (column, index) in found {
-            let field = plan.schema().field(index);
+            // Adding a spelling moves the other columns.
+            let name = &names[index];
+            let index = plan.schema().index_of_column(name)?;
+            let reading = match column.kind {
+                Kind::Id => check_computed_ids(&plan, index).and_then(|()| Reading::of(&mut plan, index)?.as_ids())?,
+                Kind::Label if !is_computed_with(&plan, index)? => Reading::of(&mut plan, index)?,
+                _ => Reading::default(),
+            };
+            let taken = reading.spelling.clone().unwrap_or_else(|| name.clone());
+            let field = plan.schema().field(plan.schema().index_of_column(&taken)?);
             if !fits(column.kind, field.data_type()) {
                 return Err(error!(
                     "{}: the column {} has the type {}, which is no {}",
@@ -108,14 +116,17 @@ impl BoundInput {
                 )
                 .with_help("CAST it in a subquery"));
             }
-            present.push(PresentColumn {
-                declared: column.name,
-                actual: field.name().clone(),
-                origin: Origin::of(&plan, index),
-            });
-            selection.push(Expr::Column(plan.schema().qualified_field(index).into()).alias(column.name));
+            present.push((column, name.name.clone(), reading));
+            selection.push(Expr::Column(taken).alias(column.name));
         }
-        let input = Self { declared, plan: LogicalPlanBuilder::from(plan).project(selection)?.build()?, present };
+        let plan = LogicalPlanBuilder::from(plan).project(selection)?.build()?;
+        let present = present.into_iter().enumerate().map(|(index, (column, actual, reading))| PresentColumn {
+            declared: column.name,
+            actual,
+            origin: Origin::of(&plan, index),
+            reading,
+        });
+        let input = Self { declared, present: present.collect(), plan, is_filter: false };
         input.check_format().map(|()| input)
     }
 
@@ -130,6 +141,14 @@ impl BoundInput {
         })
     }
 
+    pub fn kind_of(&self, column: &PresentColumn) -> Kind {
+        self.declared
+            .columns
+            .iter()
+            .find(|declared| declared.name == column.declared)
+            .map_or(Kind::Text, |declared| declared.kind)
+    }
+
     pub fn has_column(&self, declared: &str) -> bool {
         self.present.iter().any(|present| present.declared == declared)
     }
@@ -140,17 +159,20 @@ impl BoundInput {
     }
 
     /// The types of the id or label columns that hold anything.
-    fn types_of(&self, is_wanted: fn(Kind) -> bool) -> Vec<DataType> {
+    pub fn types_of(&self, is_wanted: fn(Kind) -> bool) -> Vec<DataType> {
         let is_blank = |column: &PresentColumn| {
             column.origin.as_ref().is_some_and(|origin| origin.file().is_some_and(|file| file.is_blank(origin.column)))
         };
-        let is_wanted = |column: &PresentColumn| {
-            self.declared.columns.iter().any(|declared| declared.name == column.declared && is_wanted(declared.kind))
-        };
         let columns = self.present.iter().zip(self.plan.schema().fields());
         columns
-            .filter(|(column, field)| is_wanted(column) && !is_blank(column) && !field.data_type().is_null())
-            .map(|(_, field)| field.data_type().clone())
+            .filter(|(column, field)| {
+                is_wanted(self.kind_of(column)) && !is_blank(column) && !field.data_type().is_null()
+            })
+            .map(
+                |(column, field)| {
+                    if column.reading.holds_integers { DataType::Int64 } else { field.data_type().clone() }
+                },
+            )
             .collect()
     }
 }
@@ -186,7 +208,36 @@ pub(super) fn bind_inputs(
             return Err(missing_column(input, plan, column, wanted));
         }
     }
-    given().map(|(input, plan)| BoundInput::new(input, plan.clone(), renamed)).collect()
+    let bind = |(input, plan): (&'static Input, &LogicalPlan)| {
+        let is_shared = |name: &str| {
+            given().filter(|(other, _)| other.columns.iter().any(|column| column.name == name)).count() > 1
+        };
+        let mut renamed = renamed.clone();
+        renamed
+            .retain(|name, _| !(input.is_result && is_shared(name) && matches!(find_column(plan, name), Ok(Some(_)))));
+        BoundInput::new(input, plan.clone(), &renamed)
+    };
+    let mut inputs: Vec<BoundInput> = given().map(bind).collect::<Result<_>>()?;
+    keep_point_zero_beside_text(&mut inputs).map(|()| inputs)
+}
+
+/// If another column has `2.0` as text, then `2.0` is how that id is written, and no integer.
+fn keep_point_zero_beside_text(inputs: &mut [BoundInput]) -> Result<()> {
+    let is_id = |input: &BoundInput, column: &PresentColumn| matches!(input.kind_of(column), Kind::Id);
+    let readings = || {
+        inputs
+            .iter()
+            .flat_map(|input| input.present.iter().filter(|column| is_id(input, column)).map(|column| &column.reading))
+    };
+    if !readings().any(|reading| reading.has_point_zero) {
+        return Ok(());
+    }
+    if readings().map(Reading::has_point_zero_among_text).collect::<Result<Vec<_>>>()?.contains(&true) {
+        for column in inputs.iter_mut().flat_map(|input| &mut input.present) {
+            column.reading.holds_integers &= !column.reading.has_point_zero;
+        }
+    }
+    Ok(())
 }
 
 pub(super) fn id_types(inputs: &[BoundInput], [stored_ids, stored_labels]: [Option<DataType>; 2]) -> [IdType; 2] {

@@ -58,6 +58,7 @@ impl FunctionExec {
             was_read: inputs.iter().map(|_| AtomicBool::new(false)).collect(),
             engine: declaration.engine_for(&call),
             call,
+            loose_inputs: Default::default(),
             rounds: Arc::default(),
             notices: Mutex::default(),
             seed: Mutex::default(),

@@ -147,6 +147,15 @@ impl<C: Choice> Opt<Option<C>> {
 }
 
 pub(super) const ENGINE: Opt<Option<Engine>> = Opt::choice("engine", "overrides --engine for this call");
+choices! {
+    pub(crate) enum IdMatching { Exact = "exact", Loose = "loose" }
+}
+
+/// With no value, ids are compared exactly, but those that look alike are suspect.
+pub(crate) const IDS: Opt<Option<IdMatching>> = Opt::choice(
+    "ids",
+    "'loose' takes ids for one if they differ only in letter case, Unicode form, spaces or leading zeros",
+);
 pub(crate) const SEED: Opt<Option<i64>> = Opt::integer(
     "seed",
     i64::MIN,

@@ -57,7 +57,10 @@ impl CallTable {
             if !values.is_empty() {
                 let nodes = RecordBatch::try_from_iter([(Input::NODE.name, ScalarValue::iter_to_array(values)?)])?;
                 let table = Arc::new(MemTable::try_new(nodes.schema(), vec![vec![nodes]])?);
-                call.inputs.push(BoundInput::new(input, scan("filter", table)?, &BTreeMap::new())?);
+                call.inputs.push(BoundInput {
+                    is_filter: true,
+                    ..BoundInput::new(input, scan("filter", table)?, &BTreeMap::new())?
+                });
             }
         }
         Ok(call)

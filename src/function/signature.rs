@@ -2,7 +2,7 @@
 //! the reference follow from it.
 
 use super::columns::{Input, Output};
-use super::options::{ENGINE, OptSpec};
+use super::options::{ENGINE, IDS, OptSpec};
 use crate::error::{At, Error, Result};
 use crate::runtime::Value;
 
@@ -42,9 +42,12 @@ impl Signature {
         self.inputs.iter().find(|input| input.name == name)
     }
 
-    /// The declared options, and `engine` where there are engines.
+    /// The declared options, with `engine` where there are engines and `ids` where there are tables.
     pub fn all_options(&self) -> impl Iterator<Item = &OptSpec> {
-        self.options.iter().chain((!self.output.is_empty()).then_some(&ENGINE.spec))
+        self.options
+            .iter()
+            .chain((!self.output.is_empty()).then_some(&ENGINE.spec))
+            .chain((!self.inputs.is_empty()).then_some(&IDS.spec))
     }
 
     /// The columns that a `COLUMN_column` option can point elsewhere.

@@ -3,14 +3,16 @@
 mod adjacency;
 mod ids;
 mod interner;
+mod loose;
 mod nodes;
 mod strong;
 mod union_find;
 
 pub(crate) use adjacency::Adjacency;
-pub(crate) use ids::{IdType, value_type, whole_numbers};
+pub(crate) use ids::{IdType, is_missing_id, value_type, whole_number, whole_numbers};
 pub(crate) use interner::Interner;
-pub(crate) use nodes::{Keys, Nodes, take_indices};
+pub(crate) use loose::{LooseKeys, look_alikes, loose_hashes, repeated_hashes};
+pub(crate) use nodes::{Keys, Nodes, mask_of, take_indices};
 pub(crate) use strong::Condensation;
 pub(crate) use union_find::{SharedUnionFind, UnionFind};
 

@@ -67,6 +67,13 @@ pub(crate) fn take_indices(values: &dyn Array, indices: Vec<u32>) -> Result<Arra
     Ok(take(values, &UInt32Array::new(indices.into(), nulls), None)?)
 }
 
+/// For each of `count` nodes, whether it is among `members`.
+pub(crate) fn mask_of(count: usize, members: impl Iterator<Item = u32>) -> Vec<bool> {
+    let mut mask = vec![false; count];
+    members.for_each(|node| mask[node as usize] = true);
+    mask
+}
+
 #[derive(Debug, Clone)]
 pub(crate) struct Nodes {
     /// Distinct and ascending.
@@ -200,9 +207,7 @@ impl Nodes {
 
     /// For each node, whether it is among the ids.
     pub fn mask(&self, column: Vec<ArrayRef>) -> Result<Vec<bool>> {
-        let mut mask = vec![false; self.count()];
-        self.find(column)?.into_iter().filter(|&node| node != NONE).for_each(|node| mask[node as usize] = true);
-        Ok(mask)
+        Ok(mask_of(self.count(), self.find(column)?.into_iter().filter(|&node| node != NONE)))
     }
 
     pub fn take(&self, indices: Vec<u32>) -> Result<ArrayRef> {

@@ -183,6 +183,10 @@ impl Workspace {
         gather(self.query(sql).await?, usize::MAX).await
     }
 
+    pub async fn first_row(&self, sql: &str) -> Result<Option<RecordBatch>> {
+        Ok(Some(gather(self.query(sql).await?, 1).await?).filter(|row| row.num_rows() > 0))
+    }
+
     pub async fn execute(&self, plan: &LogicalPlan) -> Result<SendableRecordBatchStream> {
         let (state, read) = self.state_for(plan)?;
         let (stream, copies) = if let Some(scheduler) = &self.services.cluster

@@ -14,7 +14,7 @@ use super::signatures::{
 };
 use crate::error::{Error, Result, error};
 use crate::function::{Run, Table};
-use crate::graph::{Interner, Keys, NONE, Nodes, SharedUnionFind, take_indices};
+use crate::graph::{Interner, Keys, NONE, Nodes, SharedUnionFind, mask_of, take_indices};
 
 /// A node's parent, id, root and smallest member. The interner counts its own.
 pub(super) const BYTES_PER_NODE: usize = 32;
@@ -155,6 +155,8 @@ impl Labelled {
             return Err(two_labels(run, &run.show_id(ids, node)));
         }
         let label_of = &*self.label_of;
+        let earlier: Vec<u32> = self.previous.iter().map(|&(_, node, _)| node).collect();
+        run.check_nodes(&PREVIOUS, ids, &earlier, |node| (node as usize) < label_of.len())?;
         let labelled = || (0..label_of.len() as u32).into_par_iter().filter(|&node| label_of[node as usize] != NONE);
         let roots = Keys::of(ids).sorted(labelled().filter(|&node| smallest[node as usize] == node));
         let mut rank_of = vec![0; label_of.len()];
@@ -210,6 +212,8 @@ pub(super) async fn check(run: Run) -> Result<()> {
         let (nodes, [sources, targets, indices]) =
             Nodes::number(&run.ids.inner(), [edges.chunks(SRC), edges.chunks(DST), table.chunks(NODE)])?;
         let (_, [labels]) = Nodes::number(&run.labels.inner(), [table.chunks(LABEL)])?;
+        let is_linked = mask_of(nodes.count(), sources.iter().chain(&targets).copied());
+        run.check_nodes(&MEMBERS, &nodes.ids, &indices, |node| is_linked[node as usize])?;
         let mut members = vec![None; nodes.count()];
         for (node, member) in
             indices.into_iter().zip(table.values::<Int64Type>(ORGANIZATION, 0).into_iter().zip(labels))

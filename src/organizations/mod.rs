@@ -18,7 +18,17 @@ pub use kernel::{Change, Event, EventKind, Problem};
 pub use tracker::{Listener, Member, Tracker};
 
 use self::signatures::STATE;
-use crate::function::{Body, Declaration};
+use crate::error::{Error, Result};
+use crate::function::{Body, Call, Declaration, IDS, IdMatching};
+
+/// A later batch could bring a spelling that sorts first, and so rename a node that the state has.
+fn check_state(call: &Call) -> Result<()> {
+    if call.options.get(&STATE).is_some() && call.options.get(&IDS) == Some(IdMatching::Loose) {
+        return Err(Error::new("ids => 'loose' does not work with a state")
+            .with_help("give each id one spelling in a subquery, as with lower(trim(node))"));
+    }
+    Ok(())
+}
 
 pub(crate) static CONNECTED_COMPONENTS: Declaration = Declaration {
     picture: Some(|canvas| picture::components(canvas).boxed()),
@@ -54,6 +64,7 @@ pub(crate) static ORGANIZATION_CHECK: Declaration = Declaration {
 };
 
 pub(crate) static ORGANIZATION_EVENTS: Declaration = Declaration {
+    check: check_state,
     stored_types: state::stored_types,
     is_repeatable: |options| options.get(&STATE).is_none(),
     picture: Some(|canvas| picture::timeline(canvas).boxed()),

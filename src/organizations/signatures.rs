@@ -16,11 +16,14 @@ pub(super) const LONE_NODES: Input = Input::required("nodes", &[NODE], "adds lon
 pub(super) const NODES: Input =
     Input::required("nodes", &[NODE, LABEL], "a node that is absent, or has no label, is in none").needing(64);
 pub(super) const MEMBERS: Input =
-    Input::required("members", &[NODE, LABEL, ORGANIZATION], "one row for each node").needing(64);
-pub(super) const PREVIOUS: Input =
-    Input::required("previous", MEMBERS.columns, "an earlier result, whose ids go to the largest overlaps")
+    Input::required("members", &[NODE, LABEL, ORGANIZATION], "one row for each node").among(&[EDGES.name]).needing(64);
+pub(super) const PREVIOUS: Input = Input {
+    is_result: true,
+    ..Input::required("previous", MEMBERS.columns, "an earlier result, whose ids go to the largest overlaps")
+        .among(&[NODES.name])
         .optional()
-        .needing(48);
+        .needing(48)
+};
 pub(super) const CHANGES: Input = Input::required(
     "changes",
     &[SEQ, OP, NODE.nullable(), OTHER, LABEL],

@@ -2,15 +2,16 @@
 
 use std::sync::Arc;
 
-use datafusion::arrow::array::StringViewArray;
+use datafusion::arrow::array::{AsArray, StringViewArray};
 use rayon::prelude::*;
 
 use super::holdings::{number, percent};
 use super::kernel::{Holdings, Register};
-use super::signatures::{COMPANY, FindingColumn, HOLDINGS, OWNER};
+use super::signatures::{COMPANY, FindingColumn, HOLDINGS, OWNER, SIMILAR};
+use super::suspicions::Suspicions;
 use crate::error::Result;
 use crate::function::Run;
-use crate::graph::Condensation;
+use crate::graph::{Condensation, look_alikes};
 
 struct Finding {
     kind: &'static str,
@@ -18,13 +19,17 @@ struct Finding {
     detail: String,
 }
 
-fn findings(holdings: &Holdings, name: impl Fn(u32) -> String) -> Vec<Finding> {
+fn findings(
+    holdings: &Holdings,
+    register: &Register,
+    similar: &[Vec<u32>],
+    name: impl Fn(u32) -> String,
+) -> Vec<Finding> {
     let mut found = Vec::new();
     let mut add = |kind, node, detail| found.push(Finding { kind, node, detail });
     for (node, total) in holdings.held_over_100() {
         add("over_100", node, format!("its owners hold {} in total", percent(total)));
     }
-    let register = Register::of(holdings);
     let condensation = Condensation::of(&register.links, |link| link.to, 0..holdings.nodes as u32);
     for members in condensation.groups().filter(|members| members.len() > 1) {
         let first = members.iter().copied().min().map(&name).unwrap_or_default();
@@ -44,6 +49,12 @@ fn findings(holdings: &Holdings, name: impl Fn(u32) -> String) -> Vec<Finding> {
     for (owner, owned, _) in missing {
         add("missing_share", owned, format!("the row for {} has no share", name(owner)));
     }
+    for set in similar {
+        for &node in set {
+            let other = if node == set[0] { set[1] } else { set[0] };
+            add("similar_id", node, format!("{:?} looks like {:?}", name(node), name(other)));
+        }
+    }
     found.sort_by(|a, b| (a.kind, a.node, &a.detail).cmp(&(b.kind, b.node, &b.detail)));
     found
 }
@@ -53,7 +64,15 @@ pub(super) async fn audit(run: Run) -> Result<()> {
     let (found, nodes) = run
         .compute(|run| {
             let (nodes, holdings) = number(run, table, [OWNER.name, COMPANY.name])?;
-            Ok((findings(&holdings, |node| run.show_id(&nodes.ids, node)), nodes))
+            let (mut suspicions, register) = Suspicions::in_memory(run, &nodes, &holdings);
+            let mut similar = Vec::new();
+            if run.options.get(&SIMILAR) && run.ids.is_text() {
+                (similar, suspicions.look_alikes) = (look_alikes(nodes.ids.as_string_view()), Vec::new());
+            }
+            // These are findings here.
+            (suspicions.excess, suspicions.repeated_row) = (None, None);
+            suspicions.report(run)?;
+            Ok((findings(&holdings, &register, &similar, |node| run.show_id(&nodes.ids, node)), nodes))
         })
         .await?;
     run.send_rows(found.len(), move |column, rows| {

@@ -47,16 +47,6 @@ pub(super) fn percent(share: f64) -> String {
     format!("{}%", (share * 1e9).round() / 1e7)
 }
 
-/// `first` is the company with the smallest id among them.
-pub(super) fn warn_of_excess(run: &Run, companies: usize, first: &str, total: f64) -> Result<()> {
-    let who = if companies == 1 { "1 company is".to_string() } else { format!("{companies} companies are") };
-    run.warn(format!(
-        "{}: {who} held more than 100% in total, such as {first} ({}); ownership_audit lists them",
-        run.place(&HOLDINGS),
-        percent(total)
-    ))
-}
-
 /// What to sum inside cycles, or None for 'shelob', which passes messages instead.
 pub(super) fn method(options: &Options) -> Option<Method> {
     match options.get(&METHOD) {

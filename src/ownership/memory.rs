@@ -8,12 +8,13 @@ use datafusion::arrow::array::{ArrayRef, AsArray, Float64Array, Int64Array, List
 use datafusion::arrow::buffer::OffsetBuffer;
 use datafusion::arrow::datatypes::Field;
 
-use super::holdings::{Holders, Takeover, explain, lowest_share, method, number, warn_of_excess};
+use super::holdings::{Holders, Takeover, explain, lowest_share, method, number};
 use super::kernel::{Path, Register, Scope, Stake, Structure, Sweep, Tally, largest_paths, pass_messages};
 use super::signatures::{
     BlockedColumn, COMPANY, ControlColumn, HOLDINGS, LISTED, MAX_PATHS, OWNED, OWNER, OWNERS, PathColumn, SOURCE,
     StakeColumn, TARGET,
 };
+use super::suspicions::Suspicions;
 use crate::error::{Error, Result};
 use crate::function::{BATCH_ROWS, Input, Opt, Run};
 use crate::graph::{NONE, Nodes, take_indices};
@@ -22,19 +23,17 @@ async fn load(run: &Run) -> Result<(Nodes, Register)> {
     let table = run.load(&HOLDINGS).await?;
     run.compute(|run| {
         let (nodes, holdings) = number(run, table, [OWNER.name, COMPANY.name])?;
-        let (register, excess) = rayon::join(|| Register::of(&holdings), || holdings.held_over_100());
-        if let Some(&(first, total)) = excess.first() {
-            warn_of_excess(run, excess.len(), &run.show_id(&nodes.ids, first), total)?;
-        }
+        let (suspicions, register) = Suspicions::in_memory(run, &nodes, &holdings);
+        suspicions.report(run)?;
         Ok((nodes, register))
     })
     .await
 }
 
-async fn load_mask(run: &Run, nodes: &Nodes, input: &Input) -> Result<Option<Vec<bool>>> {
+async fn load_mask(run: &Run, nodes: &Nodes, input: &'static Input) -> Result<Option<Vec<bool>>> {
     let (table, nodes) = (run.load(input).await?, nodes.clone());
     let is_given = run.has_input(input);
-    run.compute(move |_| is_given.then(|| nodes.mask(table.chunks(Input::NODE))).transpose()).await
+    run.compute(move |run| is_given.then(|| run.pick_nodes(input, &table, &nodes)).transpose()).await
 }
 
 struct Rows {
@@ -224,15 +223,17 @@ pub(super) async fn blocked(run: Run) -> Result<()> {
 
 pub(super) async fn chains(run: Run) -> Result<()> {
     let (nodes, register) = load(&run).await?;
-    let find = |option: &Opt<String>| -> Result<u32> {
+    let find = async |option: &Opt<String>| -> Result<u32> {
         let (name, id) = (option.spec.name, run.options.get(option));
-        let node = nodes.find(vec![run.ids.parse(&id)])?[0];
+        let node = nodes.find(vec![run.parse_id(&id).await?])?[0];
         if node == NONE {
-            run.warn(format!("ownership_paths: the {name} {id} is not in {}", run.place(&HOLDINGS)))?;
+            let hint =
+                if run.suspects_look_alikes() { "; ids => 'loose' would ignore letter case and spaces" } else { "" };
+            run.warn(format!("ownership_paths: the {name} {id} is not in {}{hint}", run.place(&HOLDINGS)))?;
         }
         Ok(node)
     };
-    let (source, target) = (find(&SOURCE)?, find(&TARGET)?);
+    let (source, target) = (find(&SOURCE).await?, find(&TARGET).await?);
     if source == NONE || target == NONE || source == target {
         return Ok(());
     }

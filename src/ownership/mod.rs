@@ -7,6 +7,7 @@ mod memory;
 mod picture;
 mod relational;
 mod signatures;
+mod suspicions;
 
 use futures::FutureExt;
 
@@ -37,6 +38,7 @@ pub(crate) static OWNERSHIP: Declaration = Declaration {
 };
 
 pub(crate) static ULTIMATE_OWNERS: Declaration = Declaration {
+    check: check_depth,
     picture: Some(|canvas| picture::chart(canvas).boxed()),
     ..Declaration::new(
         &signatures::ULTIMATE_OWNERS,

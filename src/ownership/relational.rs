@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use datafusion::arrow::array::{ArrayRef, AsArray, BooleanArray, Float64Array, Int64Array, RecordBatch};
-use datafusion::arrow::datatypes::{Float64Type, Int64Type};
+use datafusion::arrow::array::{ArrayRef, BooleanArray, Float64Array, Int64Array, RecordBatch};
 use rayon::prelude::*;
 
-use super::holdings::{Holders, Takeover, explain, lowest_share, method, number, warn_of_excess};
-use super::kernel::{GroupSum, Method, Register, Structure, TOLERANCE};
+use super::holdings::{Holders, Takeover, explain, lowest_share, method, number};
+use super::kernel::{GroupSum, Method, Register, Structure};
 use super::signatures::{HOLDINGS, LISTED, OWNED, OWNERS};
+use super::suspicions::Suspicions;
 use crate::error::Result;
 use crate::function::{Input, Run, Table};
 use crate::iterate::Operation::{Append, Define};
@@ -17,19 +17,9 @@ use crate::iterate::{Rounds, Until, Workspace, sql};
 /// A workspace with `links(src, dst, share)`, from owner to company, and the other inputs.
 async fn load(run: &Run, inputs: &[&Input], keeps_self_holdings: bool) -> Result<Workspace> {
     let mut workspace = run.workspace(inputs).await?;
-    workspace.bind("whole", 1.0 + TOLERANCE);
-    let excess = workspace.collect(sql!("ownership/excess")).await?;
-    if excess.num_rows() > 0 {
-        let companies = excess["companies"].as_primitive::<Int64Type>().value(0) as usize;
-        warn_of_excess(
-            run,
-            companies,
-            &run.show_id(&excess["owned"], 0),
-            excess["total"].as_primitive::<Float64Type>().value(0),
-        )?;
-    }
     workspace.bind("keeps_self_holdings", keeps_self_holdings);
     workspace.define("links", sql!("ownership/links")).await?;
+    Suspicions::in_rounds(run, &mut workspace).await?.report(run)?;
     workspace.remove(&["holdings"])?;
     Ok(workspace)
 }

@@ -12,14 +12,17 @@ pub(super) const SHARE: Column = Column::required("share", Kind::Number(shares))
 
 pub(super) const HOLDINGS: Input =
     Input::required("holdings", &[OWNER, COMPANY, SHARE], "direct stakes; rows for one pair add up").needing(96);
-pub(super) const OWNERS: Input = Input::selection("owners", "only the stakes of these").restricting(OWNER_OUTPUT.name);
-pub(super) const OWNED: Input = Input::selection("owned", "only the stakes in these").restricting(OWNED_OUTPUT.name);
-pub(super) const LISTED: Input = Input { is_required: true, ..Input::selection("listed", "the sanctioned parties") };
+pub(super) const OWNERS: Input =
+    Input::selection("owners", "only the stakes of these").among(&[HOLDINGS.name]).restricting(OWNER_OUTPUT.name);
+pub(super) const OWNED: Input =
+    Input::selection("owned", "only the stakes in these").among(&[HOLDINGS.name]).restricting(OWNED_OUTPUT.name);
+pub(super) const LISTED: Input =
+    Input { is_required: true, ..Input::selection("listed", "the sanctioned parties").among(&[HOLDINGS.name]) };
 
-choices! { enum Unit { Fraction = "fraction", Percent = "percent" } }
+choices! { pub(super) enum Unit { Fraction = "fraction", Percent = "percent" } }
 choices! { pub(super) enum StakeMethod { Paths = "paths", Integrated = "integrated", Shelob = "shelob" } }
 
-const UNIT: Opt<Unit> =
+pub(super) const UNIT: Opt<Unit> =
     Opt::choice("unit", "what a bare number in `share` is; `25%` is always a percentage").default("fraction");
 pub(super) const METHOD: Opt<StakeMethod> =
     Opt::choice("method", "sum over paths that repeat no node, over all walks, or by Shelob's messages")
@@ -34,6 +37,9 @@ pub(super) const MAX_PATHS: Opt<usize> = Opt::count("max_paths", 1, "how many ch
 pub(super) const THRESHOLD: Opt<f64> =
     Opt::number("threshold", 0.0, 1.0, "the total that blocks, as a fraction").default("0.5");
 pub(super) const INCLUSIVE: Opt<bool> = Opt::flag("inclusive", "whether exactly the threshold blocks").default("true");
+
+pub(super) const SIMILAR: Opt<bool> =
+    Opt::flag("similar", "also lists the ids that would be one loosely").default("false");
 
 const OWNER_OUTPUT: Output = Output::new("owner", Kind::Id, "the holder");
 const OWNED_OUTPUT: Output = Output::new("owned", Kind::Id, "the company held");
@@ -72,8 +78,8 @@ columns! {
 
 columns! {
     pub(super) enum FindingColumn {
-        Finding = Output::new("finding", Kind::Text, "over_100, cycle, self_holding, repeated_pair or missing_share"),
-        Node = Output::new("node", Kind::Id, "the company held"),
+        Finding = Output::new("finding", Kind::Text, "over_100, cycle, self_holding, repeated_pair, missing_share or similar_id"),
+        Node = Output::new("node", Kind::Id, "the company held, or the similar id"),
         Detail = Output::new("detail", Kind::Text, "the finding in words"),
     }
 }
@@ -94,7 +100,7 @@ pub(super) static ULTIMATE_OWNERS: Signature = Signature {
     summary: "the stakes of owners who are held by no one else",
     positional: &[HOLDINGS.name],
     inputs: &[HOLDINGS, OWNERS, OWNED],
-    options: &[MIN_SHARE.default("0.25").spec, METHOD.spec, UNIT.spec],
+    options: &[MIN_SHARE.default("0.25").spec, METHOD.spec, MAX_DEPTH.spec, UNIT.spec],
     output: &[StakeColumn::ALL],
     example: "SELECT * FROM ultimate_owners('sample_data/holdings.csv') WHERE owned = 'Example Ferries'",
     ..Signature::EMPTY
@@ -138,7 +144,7 @@ pub(super) static OWNERSHIP_AUDIT: Signature = Signature {
     summary: "what is doubtful in a register",
     positional: &[HOLDINGS.name],
     inputs: &[Input { columns: &[OWNER, COMPANY, SHARE.nullable()], ..HOLDINGS }],
-    options: &[UNIT.spec],
+    options: &[UNIT.spec, SIMILAR.spec],
     output: &[FindingColumn::ALL],
     example: "SELECT * FROM ownership_audit('sample_data/holdings.csv')",
     ..Signature::EMPTY

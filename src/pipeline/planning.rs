@@ -1,6 +1,7 @@
 //! Planning every step from schemas alone, so that mistakes come out before any step runs.
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
 use datafusion::datasource::source_as_provider;
 use datafusion::logical_expr::LogicalPlan;
@@ -11,7 +12,7 @@ use super::sql::plan_table;
 use crate::error::{At, Result, error};
 use crate::function::{Argument, add_reads, bind};
 use crate::iterate::Materialized;
-use crate::query::Reads;
+use crate::query::{Planned, Reads};
 use crate::session::{Session, partitioned};
 use crate::storage::Location;
 
@@ -73,7 +74,8 @@ async fn plan_step(session: &mut Session, step: &Step) -> Result<Reads> {
                 return Err(error!("{}: the step has two columns called {}", step.place, repeated.name())
                     .with_help("rename one with AS"));
             }
-            session.workspace.set(&step.name, Materialized::empty(plan.schema().as_arrow()))?;
+            let schema = Materialized::empty(plan.schema().as_arrow()).schema;
+            session.workspace.link(&step.name, Arc::new(Planned { schema, plan }))?;
         }
         (None, Action::Iterate(iteration)) => iteration.plan(session, &step.name, &mut reads).await?,
         (None, _) => {}

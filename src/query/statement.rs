@@ -10,6 +10,7 @@ use futures::FutureExt;
 use futures::future::BoxFuture;
 
 use super::letter_case::CaseResolver;
+use super::merged_ids::check_merged_numbers;
 use super::syntax::{parse_one, visit};
 use crate::error::{Error, ErrorKind, Result};
 use crate::runtime::{Value, Variables};
@@ -86,7 +87,7 @@ pub(crate) async fn plan(state: &SessionState, mut statement: Statement, variabl
         let mut attempt = statement.clone();
         visit(&mut attempt, resolver.next_attempt())?;
         match state.statement_to_plan(attempt).await {
-            Ok(plan) if !resolver.learn_from_plan(&plan)? => return Ok(plan),
+            Ok(plan) if !resolver.learn_from_plan(&plan)? => return check_merged_numbers(&plan).map(|()| plan),
             Err(fault) if !resolver.learn_from_fault(&fault, state).await => {
                 return Err(Error::from(fault).or_kind(ErrorKind::Query));
             }

@@ -73,7 +73,7 @@ impl Simulation {
         )?;
         let network = Network::new(
             edges,
-            &nodes.mask(tabu.chunks(Input::NODE))?,
+            &run.pick_nodes(&TABU, tabu, &nodes)?,
             wanted == Wanted::Edges || parameters.rules.remembers_edges,
         );
         if !network.has_open_node() {

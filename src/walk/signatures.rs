@@ -20,7 +20,8 @@ pub(super) const EDGES: Input = Input::required(
 )
 .needing(48);
 pub(super) const LONE_NODES: Input = Input::required("nodes", Input::NODE_COLUMN, "adds lone nodes").optional();
-pub(super) const TABU: Input = Input::selection("tabu", "never entered, started on or jumped to");
+pub(super) const TABU: Input =
+    Input::selection("tabu", "never entered, started on or jumped to").among(&[EDGES.name, LONE_NODES.name]);
 
 choices! { pub(super) enum Remembered { Nodes = "nodes", Edges = "edges" } }
 choices! { pub(super) enum Shape { Nodes = "nodes", Edges = "edges", Turns = "turns", Steps = "steps" } }

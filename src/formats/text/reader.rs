@@ -34,7 +34,15 @@ pub(crate) trait Layout: fmt::Debug + Send + Sync + 'static {
 pub(crate) struct TextReader<L> {
     /// One for each file.
     layouts: Arc<[L]>,
-    columns: Vec<(String, ColumnType)>,
+    columns: Vec<TextColumn>,
+}
+
+#[derive(Debug, Clone)]
+struct TextColumn {
+    name: String,
+    /// Its name in the files, which is another for a copy.
+    source: String,
+    column_type: ColumnType,
 }
 
 /// What one pass over a file found.
@@ -114,26 +122,26 @@ impl<L: Layout> TextReader<L> {
             whole.columns[column].1 = Profile::TEXT;
         }
         let types = typing::settle(whole.columns.iter().map(|(_, profile)| *profile).collect(), options.decimal);
-        let columns = whole.columns.into_iter().map(|(name, _)| name).zip(types).collect();
+        let column =
+            |((name, _), column_type): ((String, _), _)| TextColumn { source: name.clone(), name, column_type };
+        let columns = whole.columns.into_iter().zip(types).map(column).collect();
         Ok(Arc::new(Self { layouts: layouts.into(), columns }))
     }
 }
 
 impl<L: Layout> Reader for TextReader<L> {
     fn fields(&self) -> Vec<Field> {
-        self.columns.iter().map(|(name, column_type)| Field::new(name, column_type.data_type(), true)).collect()
+        self.columns.iter().map(|column| Field::new(&column.name, column.column_type.data_type(), true)).collect()
     }
 
     fn is_blank(&self, column: usize) -> bool {
-        matches!(self.columns.get(column), Some((_, ColumnType::Blank)))
+        matches!(self.columns.get(column), Some(TextColumn { column_type: ColumnType::Blank, .. }))
     }
 
-    fn keeping_text(&self, column: usize) -> Option<Arc<dyn Reader>> {
-        matches!(self.columns.get(column)?.1, ColumnType::Float { .. } | ColumnType::Boolean).then(|| {
-            let mut columns = self.columns.clone();
-            columns[column].1 = ColumnType::Text;
-            Arc::new(Self { layouts: Arc::clone(&self.layouts), columns }) as _
-        })
+    fn with_text_copy(&self, column: usize, name: &str) -> Option<Arc<dyn Reader>> {
+        let source = self.columns.get(column)?.source.clone();
+        let copy = TextColumn { name: name.to_string(), source, column_type: ColumnType::Text };
+        Some(Arc::new(Self { layouts: Arc::clone(&self.layouts), columns: [&self.columns[..], &[copy]].concat() }))
     }
 
     fn read(&self, storage: &Storage, file: &File, index: usize, columns: &[usize]) -> Result<Batches> {
@@ -142,8 +150,8 @@ impl<L: Layout> Reader for TextReader<L> {
         let location = file.location.clone();
         Ok(Box::new(map_ahead(self.layouts[index].blocks(storage, file)?, move |block: Block| {
             let cells = block()?;
-            let array = |(name, column_type): &(String, ColumnType)| {
-                let array = column_type.build(&cells, cells.names.iter().position(|known| same_name(known, name)));
+            let array = |TextColumn { source, column_type, .. }: &TextColumn| {
+                let array = column_type.build(&cells, cells.names.iter().position(|known| same_name(known, source)));
                 array.ok_or_else(|| error!("{location} changed while it was being read").with_help("run again"))
             };
             let arrays = columns.iter().map(array).collect::<Result<_>>()?;

@@ -12,7 +12,8 @@ use futures::{StreamExt, TryStreamExt, stream};
 
 use super::Run;
 use crate::error::{Error, Result, counted};
-use crate::function::columns::{Input, OnNull};
+use crate::function::columns::{Input, Kind, OnNull};
+use crate::function::id_columns::is_point_zero;
 use crate::iterate::Workspace;
 use crate::runtime::pool::batch_bytes;
 
@@ -54,16 +55,34 @@ impl Run {
             let columns = self.signature.input(input.name).unwrap_or(input).columns;
             return Ok(Box::pin(RecordBatchStreamAdapter::new(self.clean_schema(columns), stream::empty())));
         };
+        match self.loose_inputs().await? {
+            Some(inputs) => inputs.read(self.task.call.inputs[index].declared).await,
+            None => self.read_as_given(index).await,
+        }
+    }
+
+    pub(super) async fn read_as_given(&self, index: usize) -> Result<SendableRecordBatchStream> {
         let input = &self.task.call.inputs[index];
         let plan = match self.task.was_read[index].swap(true, Relaxed) {
             false => Arc::clone(&self.inputs[index]),
             true => self.task.state.create_physical_plan(&input.plan).await?,
         };
+        let has_integers = self.ids.is_text()
+            && self
+                .task
+                .call
+                .inputs
+                .iter()
+                .flat_map(|input| input.types_of(|kind| matches!(kind, Kind::Id)))
+                .any(|data_type| data_type.is_numeric());
         let skipped = Arc::new(AtomicUsize::new(0));
         let (run, counter) = (self.clone(), Arc::clone(&skipped));
         let rows = execute_stream(plan, Arc::clone(&self.context))?.map(move |batch| {
             let batch = batch?;
             let cleaned = run.clean(&run.task.call.inputs[index], &batch)?;
+            if has_integers {
+                run.caution_of_point_zero(index, &cleaned)?;
+            }
             counter.fetch_add(batch.num_rows() - cleaned.num_rows(), Relaxed);
             Ok(cleaned)
         });
@@ -75,6 +94,29 @@ impl Run {
             self.clean_schema(input.declared.columns),
             rows.chain(end.filter_map(std::future::ready)),
         )))
+    }
+
+    /// Where another column has the id as an integer, `2.0` in a column of text would be a node of its own.
+    fn caution_of_point_zero(&self, index: usize, batch: &RecordBatch) -> Result<()> {
+        let input = &self.task.call.inputs[index];
+        for column in input
+            .present
+            .iter()
+            .filter(|column| matches!(input.kind_of(column), Kind::Id) && !column.reading.has_both_spellings)
+        {
+            let Some(id) = batch[column.declared].as_string_view().iter().flatten().find(|id| is_point_zero(id)) else {
+                continue;
+            };
+            let (place, name) = (input.place(), &column.actual);
+            if self.is_news(&format!("{place}: {name} has .0")) {
+                self.caution(format!(
+                    "{place}: the column {name} has the id {id} as text, which is not the {} of another column; if they \
+                     are one, cut the .0 with regexp_replace in a subquery",
+                    id.trim_end_matches(".0")
+                ))?;
+            }
+        }
+        Ok(())
     }
 
     fn warn_of_skipped(&self, index: usize, rows: usize) -> Result<()> {
@@ -154,6 +196,9 @@ impl Run {
         workspace.rounds = Arc::clone(&self.task.rounds);
         for input in inputs {
             workspace.keep(input.name, self.read(input).await?).await?;
+        }
+        for input in inputs {
+            self.check_nodes_in(&workspace, input, inputs).await?;
         }
         Ok(workspace)
     }

@@ -1,6 +1,8 @@
 //! What an engine works with: the call's inputs, its share of memory, and the way out for its rows.
 
 mod input;
+mod loose;
+mod matching;
 mod memory;
 mod output;
 
@@ -19,6 +21,7 @@ use parking_lot::Mutex;
 use tokio::sync::mpsc::Sender;
 
 pub(crate) use self::input::Table;
+pub(crate) use self::loose::look_alike_texts;
 use super::call::Call;
 pub(crate) use super::clean::BATCH_ROWS;
 use super::columns::Output;
@@ -37,6 +40,7 @@ pub(super) struct Task {
     pub state: SessionState,
     /// Whether each input's plan has run. A plan cannot run twice, so a second reading plans it again.
     pub was_read: Vec<AtomicBool>,
+    pub loose_inputs: tokio::sync::OnceCell<loose::LooseInputs>,
     pub rounds: Arc<AtomicUsize>,
     pub notices: Mutex<HashSet<String>>,
     pub seed: Mutex<Option<i64>>,

@@ -17,11 +17,22 @@ impl Holdings {
         self.owners.iter().zip(&self.owned).zip(&self.shares).map(|((&owner, &owned), &share)| (owner, owned, share))
     }
 
-    /// Those companies in order, each with its total.
+    /// The companies whose total and number of rows pass a test, in order and each with its total.
+    pub fn companies_held(&self, is_wanted: impl Fn(f64, u32) -> bool) -> Vec<(u32, f64)> {
+        let mut totals = vec![(0.0, 0); self.nodes];
+        for (_, owned, share) in self.rows().filter(|&(_, _, share)| share > 0.0) {
+            let (total, rows) = &mut totals[owned as usize];
+            (*total, *rows) = (*total + share, *rows + 1);
+        }
+        (0..)
+            .zip(totals)
+            .filter(|&(_, (total, rows))| is_wanted(total, rows))
+            .map(|(node, (total, _))| (node, total))
+            .collect()
+    }
+
     pub fn held_over_100(&self) -> Vec<(u32, f64)> {
-        let mut totals = vec![0.0; self.nodes];
-        self.rows().filter(|&(_, _, share)| share > 0.0).for_each(|(_, owned, share)| totals[owned as usize] += share);
-        (0..).zip(totals).filter(|&(_, total)| total > 1.0 + TOLERANCE).collect()
+        self.companies_held(|total, _| total > 1.0 + TOLERANCE)
     }
 }
 
@@ -29,6 +40,8 @@ pub struct Register {
     /// One for each pair of distinct nodes with a share above zero, in order of the far end.
     pub links: Links,
     pub self_shares: BTreeMap<u32, f64>,
+    /// The first row that is there twice, in order of owner, company and share.
+    pub repeated_row: Option<(u32, Link)>,
 }
 
 impl Register {
@@ -39,11 +52,18 @@ impl Register {
         });
         // By share too, so that sums come out the same in any order of rows.
         given.for_each_list(|links| links.sort_unstable_by_key(|link| (link.to, link.share.to_bits())));
-        let mut register =
-            Self { links: Links::with_capacity(holdings.nodes, given.items().len()), self_shares: BTreeMap::new() };
+        let mut register = Self {
+            links: Links::with_capacity(holdings.nodes, given.items().len()),
+            self_shares: BTreeMap::new(),
+            repeated_row: None,
+        };
         for owner in 0..holdings.nodes as u32 {
             register.links.push(given[owner].chunk_by(|a, b| a.to == b.to).filter_map(|rows| {
                 let link = Link { to: rows[0].to, share: rows.iter().map(|row| row.share).sum() };
+                if rows.len() > 1 && register.repeated_row.is_none() {
+                    register.repeated_row =
+                        rows.windows(2).find(|pair| pair[0].share == pair[1].share).map(|pair| (owner, pair[0]));
+                }
                 if link.to == owner {
                     register.self_shares.insert(owner, link.share);
                 }
@@ -85,7 +105,7 @@ impl Scope {
         if self.owners.is_none() && self.owned.is_none() {
             return register;
         }
-        let Register { links, mut self_shares } = register;
+        let Register { links, mut self_shares, repeated_row } = register;
         let below = self.owners.as_deref().map(|owners| depths_from(&links, members(owners)));
         let above = self.owned.as_deref().map(|owned| depths_from(&reversed(&links), members(owned)));
         let is_kept = |node: u32| [&below, &above].into_iter().flatten().all(|depths| depths[node as usize] != NONE);
@@ -94,6 +114,6 @@ impl Scope {
             kept.push(links[node].iter().copied().filter(|link| is_kept(node) && is_kept(link.to)));
         }
         self_shares.retain(|&node, _| is_kept(node));
-        Register { links: if is_backward { reversed(&kept) } else { kept }, self_shares }
+        Register { links: if is_backward { reversed(&kept) } else { kept }, self_shares, repeated_row }
     }
 }

@@ -51,7 +51,7 @@ pub struct GroupSum {
 impl Structure {
     /// `register` is turned around already if `is_backward`. `owners` tells whose stakes are asked for.
     pub fn new(register: Register, method: Method, owners: Option<&[bool]>, is_backward: bool) -> Self {
-        let Register { links: given, mut self_shares } = register;
+        let Register { links: given, mut self_shares, .. } = register;
         if method != Method::Integrated {
             self_shares.clear();
         }
