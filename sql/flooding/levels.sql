@@ -1,5 +1,5 @@
 -- The result: every node in every scenario, with NULL where no ceiling reaches.
-SELECT r.scenario, r.node, nullif(min(r.level), CAST('inf' AS DOUBLE)) AS level
+SELECT r.scenario, r.node, min(r.level) AS level
 FROM (
     SELECT scenario, node, level FROM levels
     UNION ALL

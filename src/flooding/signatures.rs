@@ -1,12 +1,25 @@
 //! The tables, options and result columns of the flooding functions.
 
+use datafusion::arrow::array::{ArrayRef, Float64Array};
+use datafusion::arrow::compute::cast;
+use datafusion::arrow::datatypes::DataType;
+
+use crate::error::BadValue;
 use crate::function::{Column, Input, Kind, Opt, Output, Signature, When, choices, columns, numbers};
+use crate::graph::value_type;
 
 /// Version 1 is the result of `dendrogram` as it is.
 const FORMAT: Option<(&str, u32)> = Some(("dendrogram", 1));
 
-/// Adding zero turns -0 into 0, so that the two sort as equal everywhere.
-const HEIGHT: Kind = Kind::Number(|array, _| Ok(numbers(array)?.unary(|height| height + 0.0)));
+/// A Float32 widens by value, as in SQL, so that a level equals the elevation that it came from.
+fn heights(array: &ArrayRef) -> Result<Float64Array, BadValue> {
+    let is_narrow = *value_type(array.data_type()) == DataType::Float32;
+    let heights = if is_narrow { numbers(&cast(array, &DataType::Float64)?) } else { numbers(array) }?;
+    // Adding zero turns -0 into 0, so that the two sort as equal everywhere.
+    Ok(heights.unary(|height| height + 0.0))
+}
+
+const HEIGHT: Kind = Kind::Number(|array, _| heights(array));
 
 pub(super) const SRC: Column = Column::required("src", Kind::Id);
 pub(super) const DST: Column = Column::required("dst", Kind::Id);
