@@ -30,6 +30,9 @@ fn edge_table(run: &Run, parameters: &Parameters, table: Table, lone: &Table) ->
         false => vec![parameters.is_directed; table.rows()],
     };
     let weights = if parameters.is_weighted { table.values::<Float64Type>(WEIGHT, 0.0) } else { Vec::new() };
+    if !weights.is_empty() && weights.iter().all(|&weight| weight == 0.0) {
+        Parameters::caution_of_zero_weights(run)?;
+    }
     let mut spans = Vec::new();
     if run.has_column(&EDGES, FROM_TURN) || run.has_column(&EDGES, UNTIL_TURN) {
         let ends = table

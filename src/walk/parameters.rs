@@ -41,6 +41,15 @@ impl Parameters {
         })
     }
 
+    /// For a graph that has edges, none of which has a weight above zero.
+    pub fn caution_of_zero_weights(run: &Run) -> Result<()> {
+        run.caution(format!(
+            "{}: every weight is 0, so no edge is crossed and every move is a jump; correct the weights (a division \
+             of integers drops the fraction), or ignore them with weighted => false",
+            run.place(&EDGES)
+        ))
+    }
+
     /// Warns if most steps of a finished run were jumps.
     pub fn warn_of_jumps(&self, run: &Run, jumps: u64) -> Result<()> {
         let part = jumps as f64 / (self.walkers as f64 * self.turns as f64);

@@ -113,6 +113,12 @@ pub(super) async fn walk(run: Run) -> Result<()> {
     if !prepare(workspace, &parameters).await? {
         return Ok(());
     }
+    if parameters.is_weighted
+        && workspace.rows("edges") > 0
+        && count(workspace, "SELECT count(*) FROM edges WHERE weight > 0").await? == 0
+    {
+        Parameters::caution_of_zero_weights(&run)?;
+    }
     workspace.bind("counts_edges", parameters.shape == Shape::Edges);
     let operations = &[Define("walkers", sql!("walk/turn")), Append("steps", "walkers")];
     let (turn, mut jumps) =
