@@ -8,8 +8,11 @@ use datafusion::logical_expr::LogicalPlan;
 use datafusion::prelude::{DataFrame, SessionContext};
 
 use crate::error::{Error, ErrorKind, Result};
-use crate::function::{Argument, Call, Canvas, Declaration, Environment, Planner, READ_CSV, RevealInputs, bind};
+use crate::function::{
+    Argument, Call, Canvas, Declaration, Environment, Planner, READ_CSV, RevealInputs, arguments_of, bind,
+};
 use crate::picture::Figure;
+use crate::query::Calls;
 use crate::runtime::{Settings, Value};
 use crate::{flooding, organizations, ownership, walk};
 
@@ -86,6 +89,7 @@ pub(crate) fn install(context: &SessionContext, environment: Arc<Environment>) -
         *state = builder.with_physical_optimizer_rule(Arc::new(RevealInputs)).build();
     }
     state.config_mut().set_extension(Arc::clone(&environment));
+    state.config_mut().set_extension(Arc::new(Calls(arguments_of)));
     let catalogs = Arc::downgrade(state.catalog_list());
     Ok(state.register_relation_planner(Arc::new(Planner { functions: FUNCTIONS, environment, catalogs }))?)
 }

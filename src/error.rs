@@ -65,9 +65,7 @@ impl Error {
     }
 
     pub(crate) fn out_of_memory(message: impl Into<String>) -> Self {
-        Self::new(message)
-            .of_kind(ErrorKind::OutOfMemory)
-            .with_help("raise --memory-limit, or use engine 'auto' or 'relational' where the function has it")
+        Self::new(message).of_kind(ErrorKind::OutOfMemory).with_help("raise --memory-limit")
     }
 
     /// "unknown WHAT", with the nearest of the known names as the way out.

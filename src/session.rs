@@ -8,7 +8,7 @@ use datafusion::common::TableReference;
 use datafusion::execution::SendableRecordBatchStream;
 use datafusion::execution::disk_manager::{DiskManagerBuilder, DiskManagerMode};
 use datafusion::execution::runtime_env::RuntimeEnvBuilder;
-use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder};
+use datafusion::logical_expr::{DdlStatement, Expr, LogicalPlan, LogicalPlanBuilder};
 use datafusion::prelude::{SessionConfig, SessionContext};
 use datafusion::sql::parser::Statement;
 use futures::TryStreamExt;
@@ -169,7 +169,14 @@ impl Session {
         }
         add_reads(&mut self.sources.lock(), &plan)?;
         let changes_rows = matches!(plan, LogicalPlan::Dml(_));
-        let result = self.context.execute_logical_plan(plan).await?;
+        let mut state = self.context.state();
+        let _execution = self.workspace.begin_execution(&mut state);
+        // Other statements may change the session's own state, which a copy would not pass on.
+        let context = match changes_rows || matches!(plan, LogicalPlan::Ddl(DdlStatement::CreateMemoryTable(_))) {
+            true => SessionContext::new_with_state(state),
+            false => self.context.clone(),
+        };
+        let result = context.execute_logical_plan(plan).await?;
         if changes_rows {
             return Ok(result.collect().await.map(|_| None)?);
         }

@@ -29,7 +29,7 @@ pub(crate) use environment::Environment;
 pub(crate) use node::RevealInputs;
 pub(crate) use options::{Choice, IDS, IdMatching, Opt, OptKind, OptSpec, Options, SEED, choices};
 pub(crate) use readers::READ_CSV;
-pub(crate) use reads::{add_reads, calls_in, stamp_of};
+pub(crate) use reads::{add_reads, arguments_of, calls_in, stamp_of};
 pub(crate) use run::{BATCH_ROWS, Run, Table, look_alike_texts};
 pub(crate) use signature::Signature;
 pub(crate) use sql::Planner;

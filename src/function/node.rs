@@ -20,11 +20,14 @@ use super::declaration::{Body, Declaration, Runner};
 use super::options::ENGINE;
 use super::run::{Run, Sink, Task};
 use crate::error::{ErrorKind, Result};
+use crate::iterate::OnceExec;
 use crate::runtime::{CallRecord, Engine};
 
 #[derive(Debug, Clone)]
 pub(super) struct FunctionExec {
     body: Body,
+    /// Whether the relational engine could take this call.
+    has_rounds: bool,
     task: Arc<Task>,
     inputs: Vec<Arc<dyn ExecutionPlan>>,
     /// The inputs are optimized already, and a second pass can break a plan. So they are no children until
@@ -51,6 +54,7 @@ impl FunctionExec {
             EmissionType::Final,
             Boundedness::Bounded,
         );
+        let has_rounds = !declaration.is_memory_only() && !(declaration.needs_memory)(&call);
         let task = Task {
             output: projection.into_iter().map(|column| all[column]).collect(),
             schema,
@@ -66,6 +70,7 @@ impl FunctionExec {
         };
         Ok(Self {
             body: declaration.body,
+            has_rounds,
             task: Arc::new(task),
             inputs,
             shows_inputs: false,
@@ -77,6 +82,7 @@ impl FunctionExec {
     async fn run(self, context: Arc<TaskContext>, sink: Sink) -> Result<()> {
         let task = &self.task;
         let Body::Engines { memory, relational } = self.body else { return Ok(()) };
+        let (name, is_rounds_declined) = (task.call.signature.name, self.has_rounds && task.engine == Engine::Memory);
         let attempt = |engine: Engine, runner: Runner| {
             *task.engine_in_use.lock() = Some(engine);
             let run = Run::new(Arc::clone(task), self.inputs.clone(), Arc::clone(&context), sink.clone());
@@ -86,6 +92,8 @@ impl FunctionExec {
                     (Engine::Relational, ErrorKind::OutOfMemory) => fault.with_help(
                         "raise --memory-limit; even rounds hold a part of the graph in memory, as docs/scale.md says",
                     ),
+                    (_, ErrorKind::OutOfMemory) if is_rounds_declined => fault
+                        .with_help(format!("raise --memory-limit, or give {name} engine => 'auto' or 'relational'")),
                     _ => fault,
                 })
             }
@@ -183,7 +191,7 @@ impl PhysicalOptimizerRule for RevealInputs {
                 Some(function) => {
                     Transformed::yes(Arc::new(FunctionExec { shows_inputs: true, ..function.clone() }) as _)
                 }
-                None => Transformed::no(node),
+                None => OnceExec::revealed(&node).map_or(Transformed::no(node), Transformed::yes),
             })
         };
         Ok(plan.transform_up(reveal)?.data)

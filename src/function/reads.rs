@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use datafusion::common::tree_node::TreeNodeRecursion;
+use datafusion::catalog::TableProvider;
 use datafusion::datasource::source_as_provider;
 use datafusion::logical_expr::LogicalPlan;
 
@@ -10,24 +10,31 @@ use super::call::Call;
 use super::options::OptKind;
 use super::provider::CallTable;
 use crate::error::Result;
-use crate::query::{Origin, Reads};
+use crate::query::{Origin, Reads, for_each_node};
 
-/// Each call comes before those in its arguments.
+/// The plans of a call's table arguments. None for any other table.
+pub(crate) fn arguments_of(table: &dyn TableProvider) -> Option<Vec<&LogicalPlan>> {
+    Some(table.downcast_ref::<CallTable>()?.call.inputs.iter().map(|input| &input.plan).collect())
+}
+
+/// Each call comes once, and before those in its arguments.
 pub(crate) fn calls_in(plan: &LogicalPlan) -> Result<Vec<Arc<Call>>> {
     let mut calls = Vec::new();
-    plan.apply_with_subqueries(|node| {
+    add_calls(&mut calls, plan).map(|()| calls)
+}
+
+fn add_calls(calls: &mut Vec<Arc<Call>>, plan: &LogicalPlan) -> Result<()> {
+    for_each_node(plan, &mut |node| {
         if let LogicalPlan::TableScan(scan) = node
             && let Ok(provider) = source_as_provider(&scan.source)
             && let Some(CallTable { call, .. }) = provider.downcast_ref()
+            && !calls.iter().any(|known| Arc::ptr_eq(known, call))
         {
             calls.push(Arc::clone(call));
-            for input in &call.inputs {
-                calls.extend(calls_in(&input.plan)?);
-            }
+            call.inputs.iter().try_for_each(|input| add_calls(calls, &input.plan))?;
         }
-        Ok(TreeNodeRecursion::Continue)
-    })?;
-    Ok(calls)
+        Ok(())
+    })
 }
 
 /// Adds all that a plan's rows depend on, also inside the arguments of functions.

@@ -149,6 +149,11 @@ impl Planner {
             ast::Expr::Identifier(ident) => self.plan_named(vec![ident.clone()], context),
             ast::Expr::CompoundIdentifier(idents) => self.plan_named(idents.clone(), context),
             ast::Expr::Subquery(query) => context.plan(derived(query)),
+            ast::Expr::Function(call) if call.name.to_string().eq_ignore_ascii_case("values") => {
+                Err(Error::new("as a table argument, VALUES stands in parentheses")
+                    .with_help("write (VALUES ('a'), ('b')) AS t(node)")
+                    .into())
+            }
             ast::Expr::Function(call) if let FunctionArguments::List(list) = &call.args => {
                 if context.context_provider().get_function_meta(&call.name.to_string().to_lowercase()).is_some()
                     && !is_series(&call.name)

@@ -3,11 +3,13 @@
 mod contraction;
 mod join_order;
 mod materialized;
+mod once;
 mod rounds;
 mod workspace;
 
 pub(crate) use contraction::{BREAK_PAIRS, FIND_ROOTS};
 pub(crate) use materialized::Materialized;
+pub(crate) use once::{OnceExec, scan_once};
 pub(crate) use rounds::{Operation, Rounds, Until};
 pub(crate) use workspace::{Services, Workspace, gather};
 

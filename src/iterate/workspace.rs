@@ -21,6 +21,7 @@ use futures::{StreamExt, TryStreamExt};
 
 use super::join_order::StreamLargest;
 use super::materialized::{Materialized, TableStore};
+use super::once::Execution;
 use crate::cluster::{Address, ship};
 use crate::error::Result;
 use crate::runtime::{Monitor, Value, Variables};
@@ -39,6 +40,15 @@ pub(crate) async fn gather(mut stream: SendableRecordBatchStream, limit: usize) 
         rows += batch.num_rows();
     }
     Ok(concat_batches(&stream.schema(), &batches)?)
+}
+
+pub(super) async fn scan_in_order(
+    table: &dyn TableProvider,
+    projection: Option<&Vec<usize>>,
+    mut state: SessionState,
+) -> Result<SendableRecordBatchStream> {
+    state.config_mut().options_mut().execution.target_partitions = 1;
+    Ok(execute_stream(table.scan(&state, projection, &[], None).await?, state.task_ctx())?)
 }
 
 /// Makes a plan of one SQL statement, with its variables bound.
@@ -188,7 +198,8 @@ impl Workspace {
     }
 
     pub async fn execute(&self, plan: &LogicalPlan) -> Result<SendableRecordBatchStream> {
-        let (state, read) = self.state_for(plan)?;
+        let (mut state, read) = self.state_for(plan)?;
+        let execution = self.begin_execution(&mut state);
         let (stream, copies) = if let Some(scheduler) = &self.services.cluster
             && let Some(shipped) = ship(plan, &state, &self.store.checkpoints, scheduler).await?
         {
@@ -199,7 +210,10 @@ impl Workspace {
             (execute_stream(physical, state.task_ctx())?, Vec::new())
         };
         // Checkpoints must outlive the stream, even if their table is replaced meanwhile.
-        Ok(Box::pin(RecordBatchStreamAdapter::new(stream.schema(), stream.inspect(move |_| _ = (&read, &copies)))))
+        Ok(Box::pin(RecordBatchStreamAdapter::new(
+            stream.schema(),
+            stream.inspect(move |_| _ = (&read, &copies, &execution)),
+        )))
     }
 
     /// The rows of a table in the order in which they were written, which a scan in partitions would lose.
@@ -208,9 +222,12 @@ impl Workspace {
             Some(table) => table.provider(1)?,
             None => self.provider(name).await?,
         };
-        let mut state = self.context.state();
-        state.config_mut().options_mut().execution.target_partitions = 1;
-        Ok(execute_stream(provider.scan(&state, None, &[], None).await?, state.task_ctx())?)
+        scan_in_order(provider.as_ref(), None, self.context.state()).await
+    }
+
+    /// For as long as the result is kept, plans of this session compute each shared table once.
+    pub fn begin_execution(&self, state: &mut SessionState) -> Arc<Execution> {
+        Execution::begin(Arc::clone(&self.store), state)
     }
 
     /// The session, tuned to the size of the tables that a plan reads, and those tables.

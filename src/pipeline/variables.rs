@@ -16,6 +16,8 @@ use crate::runtime::{Value, Variables};
 const PLACEHOLDER: &str = "arrowroot_value_";
 /// Variables that repeat each other could otherwise double at every line.
 const MAX_VALUE_BYTES: usize = 1 << 20;
+/// Of all uses of variables together, since each is a copy.
+const MAX_FILLED_BYTES: usize = 64 << 20;
 
 /// A value, and its exact text: in a location, 2024.10 is not 2024.1.
 type ValueAndText = (Value, String);
@@ -32,6 +34,7 @@ pub(super) struct Scope {
     /// Given with --var, but neither declared nor used so far.
     unused: BTreeSet<String>,
     placeholders: usize,
+    filled_bytes: usize,
 }
 
 /// Text from `--var` or the environment is a number or a boolean only in its plain form: `007` stays text.
@@ -86,6 +89,19 @@ impl Scope {
     }
 
     fn look_up(&mut self, name: &str) -> Result<ValueAndText> {
+        let found = self.find(name)?;
+        self.filled_bytes += found.0.bytes();
+        if self.filled_bytes > MAX_FILLED_BYTES {
+            return Err(error!(
+                "the pipeline is past the limit of {} MiB of filled-in variables",
+                MAX_FILLED_BYTES >> 20
+            )
+            .with_help("put long text and lists in a file, and read it as a source"));
+        }
+        Ok(found)
+    }
+
+    fn find(&mut self, name: &str) -> Result<ValueAndText> {
         if let Some(name) = name.strip_prefix("env:") {
             let text = std::env::var(name).map_err(|_| error!("the environment variable {name} is not set"))?;
             return Ok((infer_value(&text), text));

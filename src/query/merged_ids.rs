@@ -5,6 +5,7 @@ use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
 use datafusion::logical_expr::{BinaryExpr, Cast, Distinct, Expr, LogicalPlan, Operator, TryCast};
 
 use super::origin::{Origin, Planned, Source};
+use super::shared::for_each_node;
 use crate::error::Result;
 use crate::formats::{FileTable, two_spellings};
 
@@ -71,7 +72,7 @@ fn caution_if_merged(columns: &[Fractions]) -> Result<()> {
 
 /// Looks at each join, key and conversion to text in a plan. `SELECT DISTINCT` of whole rows is no use as an id.
 pub(crate) fn check_merged_numbers(plan: &LogicalPlan) -> Result<()> {
-    plan.apply_with_subqueries(|node| {
+    for_each_node(plan, &mut |node| {
         let inputs = node.inputs();
         let of = |expr: &Expr| Fractions::in_expr(expr, &inputs);
         let mut uses: Vec<Vec<Fractions>> = match node {
@@ -103,10 +104,8 @@ pub(crate) fn check_merged_numbers(plan: &LogicalPlan) -> Result<()> {
                 Ok(TreeNodeRecursion::Continue)
             })
         })?;
-        uses.iter().try_for_each(|columns| caution_if_merged(columns))?;
-        Ok(TreeNodeRecursion::Continue)
-    })?;
-    Ok(())
+        uses.iter().try_for_each(|columns| caution_if_merged(columns))
+    })
 }
 
 /// For a function's id column that has lost the spelling of the numbers that it is, or is made of.

@@ -1,20 +1,26 @@
 //! From SQL text to a plan, and what can be told from either: the tables that it names, and all that it reads.
 
+mod expansion;
+mod inlining;
 mod letter_case;
+mod marks;
 mod merged_ids;
 mod origin;
 mod reads;
 mod references;
 mod scan;
+mod shared;
 mod spelling;
 mod statement;
 mod syntax;
+mod values;
 
 pub(crate) use merged_ids::{check_computed_ids, check_merged_numbers};
 pub(crate) use origin::{Origin, Planned, is_computed_with};
 pub(crate) use reads::{Reads, varies};
 pub(crate) use references::References;
 pub(crate) use scan::{column_named, scan, scan_call};
+pub(crate) use shared::{Calls, for_each_node};
 pub(crate) use spelling::{Leaf, with_spelling};
 pub(crate) use statement::{plan, plan_text};
 pub(crate) use syntax::{parse, parse_one};

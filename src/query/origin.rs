@@ -11,6 +11,7 @@ use datafusion::error::Result as DataFusionResult;
 use datafusion::logical_expr::{Distinct, Expr, LogicalPlan, TableType};
 use datafusion::physical_plan::ExecutionPlan;
 
+use super::shared::{SharedTable, for_each_node};
 use crate::error::{Error, Result};
 use crate::formats::FileTable;
 
@@ -37,7 +38,10 @@ impl<'a> Source<'a> {
         match plan {
             LogicalPlan::TableScan(scan) => {
                 let column = scan.projection.as_ref().map_or(column, |projection| projection[column]);
-                Some(Self::Table(Origin { provider: source_as_provider(&scan.source).ok()?, column }))
+                match SharedTable::scanned_by(plan).map(SharedTable::plan) {
+                    Some(cte) => (column < cte.schema().fields().len()).then(|| Self::Inputs(vec![(cte, column)])),
+                    None => Some(Self::Table(Origin { provider: source_as_provider(&scan.source).ok()?, column })),
+                }
             }
             LogicalPlan::Projection(projection) => of_expr(&projection.expr[column], &projection.input),
             LogicalPlan::Distinct(Distinct::On(on)) => of_expr(&on.select_expr[column], &on.input),
@@ -123,14 +127,14 @@ pub(crate) fn is_computed_with(plan: &LogicalPlan, column: usize) -> Result<bool
     let is_origin = |other: Origin| {
         origins.iter().any(|origin| Arc::ptr_eq(&origin.provider, &other.provider) && origin.column == other.column)
     };
-    Ok(plan.exists(|node| {
+    let mut is_used = false;
+    for_each_node(plan, &mut |node| {
         let is_column = |expr: &Expr| {
             let origins_in = |input: &LogicalPlan| {
                 Some(Origin::all_of(input, input.schema().maybe_index_of_column(expr.try_as_col()?)?))
             };
             node.inputs().into_iter().filter_map(origins_in).flatten().any(is_origin)
         };
-        let mut is_used = false;
         node.apply_expressions(|expr| {
             is_used |= matches!(node, LogicalPlan::Sort(_)) && is_column(expr);
             expr.apply(|part| match part {
@@ -141,6 +145,7 @@ pub(crate) fn is_computed_with(plan: &LogicalPlan, column: usize) -> Result<bool
                 }),
             })
         })?;
-        Ok(is_used)
-    })?)
+        Ok(())
+    })?;
+    Ok(is_used)
 }

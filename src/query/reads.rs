@@ -6,6 +6,7 @@ use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
 use datafusion::datasource::source_as_provider;
 use datafusion::logical_expr::{Expr, LogicalPlan, TableType, Volatility};
 
+use super::shared::for_each_node;
 use crate::error::Result;
 use crate::formats::FileTable;
 use crate::storage::{File, Location};
@@ -32,7 +33,7 @@ pub(crate) struct Reads {
 impl Reads {
     /// What the plan's function calls read is not seen from here; `function::add_reads` adds both.
     pub fn add(&mut self, plan: &LogicalPlan) -> Result<()> {
-        plan.apply_with_subqueries(|node| {
+        for_each_node(plan, &mut |node| {
             node.apply_expressions(|expr| {
                 self.is_unrepeatable |= varies(expr);
                 Ok(TreeNodeRecursion::Continue)
@@ -49,9 +50,8 @@ impl Reads {
                     self.tables.insert(scan.table_name.table().to_string());
                 }
             }
-            Ok(TreeNodeRecursion::Continue)
-        })?;
-        Ok(())
+            Ok(())
+        })
     }
 
     pub fn add_files(&mut self, files: Vec<File>) {

@@ -2,9 +2,11 @@
 
 use std::ops::ControlFlow;
 
+use datafusion::common::TableReference;
 use datafusion::sql::parser::Statement;
 use datafusion::sql::sqlparser::ast::{
-    self, Expr, FunctionArg, FunctionArgExpr, FunctionArguments, Ident, ObjectName, Query, TableFactor, VisitorMut,
+    self, Expr, FunctionArg, FunctionArgExpr, FunctionArguments, Ident, ObjectName, Query, Select, TableFactor,
+    VisitorMut,
 };
 
 use super::syntax::visit;
@@ -20,6 +22,19 @@ pub(crate) struct References {
     pub functions: Vec<String>,
     /// Names with a dot whose first part is no schema: most likely a file without its quotes.
     pub dotted: Vec<String>,
+    /// For each CTE, in the order in which their `WITH`s begin, how often the statement would compute it.
+    pub(super) cte_uses: Vec<usize>,
+    /// What the statement is made of, each with the CTE in whose definition it stands.
+    pub(super) parts: Vec<(Part, Option<usize>)>,
+}
+
+#[derive(Debug)]
+pub(super) enum Part {
+    /// A `SELECT`, or anything in a `FROM`.
+    Clause,
+    Cte(usize),
+    /// A name in the catalog, which may be that of a view.
+    Named(TableReference),
 }
 
 impl References {
@@ -33,6 +48,8 @@ impl References {
 /// The CTEs of one query.
 struct CteScope {
     names: Vec<String>,
+    /// The number of the first among all of the statement.
+    first: usize,
     /// How many are defined so far. Each sees those before it, and under RECURSIVE itself too.
     defined: usize,
     is_recursive: bool,
@@ -53,19 +70,46 @@ fn parts(name: &ObjectName) -> Vec<Ident> {
 }
 
 impl Collector {
-    fn is_cte(&self, name: &str) -> bool {
-        self.scopes.iter().any(|scope| {
-            scope.names.iter().take(scope.defined + usize::from(scope.is_recursive)).any(|known| known == name)
+    /// The scopes in one of whose CTEs the visit is, from the outermost.
+    fn defining(&self) -> impl DoubleEndedIterator<Item = &CteScope> {
+        self.scopes.iter().filter(|scope| scope.defined < scope.names.len())
+    }
+
+    fn add_part(&mut self, part: Part) {
+        let within = self.defining().next_back().map(|scope| scope.first + scope.defined);
+        self.found.parts.push((part, within));
+    }
+
+    fn cte(&self, name: &str) -> Option<usize> {
+        self.scopes.iter().rev().find_map(|scope| {
+            let mut visible = scope.names.iter().take(scope.defined + usize::from(scope.is_recursive));
+            Some(scope.first + visible.position(|known| known == name)?)
         })
+    }
+
+    fn use_cte(&mut self, cte: usize) {
+        if !self.defining().any(|scope| scope.first + scope.defined == cte) {
+            // A recursive query reads its tables in every round.
+            let is_in_loop = self.defining().any(|scope| scope.is_recursive);
+            self.found.cte_uses[cte] += if is_in_loop { 2 } else { 1 };
+            self.add_part(Part::Cte(cte));
+        }
     }
 
     /// The table of the default schema that a name stands for.
     fn table(&mut self, parts: &[Ident]) -> Option<String> {
         let names: Vec<String> = parts.iter().map(normalized).collect();
+        if let [name] = &names[..]
+            && let Some(cte) = self.cte(name)
+        {
+            self.use_cte(cte);
+            return None;
+        }
+        let quoted: Vec<String> = names.iter().map(|name| Ident::with_quote('"', name).to_string()).collect();
+        self.add_part(Part::Named(TableReference::parse_str(&quoted.join("."))));
         match names.iter().map(String::as_str).collect::<Vec<_>>()[..] {
             [_] if parts[0].quote_style == Some('\'') => None,
-            [name] => (!self.is_cte(name)).then(|| name.to_string()),
-            ["public", name] | ["datafusion", "public", name] => Some(name.to_string()),
+            [name] | ["public", name] | ["datafusion", "public", name] => Some(name.to_string()),
             ["information_schema", _] | ["datafusion", ..] => None,
             _ => {
                 self.found.dotted.push(names.join("."));
@@ -112,11 +156,15 @@ impl VisitorMut for Collector {
     fn pre_visit_query(&mut self, query: &mut Query) -> ControlFlow<Error> {
         let ctes = query.with.iter().flat_map(|with| &with.cte_tables);
         let is_recursive = query.with.as_ref().is_some_and(|with| with.recursive);
-        self.scopes.push(CteScope {
-            names: ctes.map(|cte| normalized(&cte.alias.name)).collect(),
-            defined: 0,
-            is_recursive,
-        });
+        let names: Vec<String> = ctes.map(|cte| normalized(&cte.alias.name)).collect();
+        let first = self.found.cte_uses.len();
+        self.found.cte_uses.resize(first + names.len(), 0);
+        self.scopes.push(CteScope { names, first, defined: 0, is_recursive });
+        ControlFlow::Continue(())
+    }
+
+    fn pre_visit_select(&mut self, _: &mut Select) -> ControlFlow<Error> {
+        self.add_part(Part::Clause);
         ControlFlow::Continue(())
     }
 
@@ -130,6 +178,7 @@ impl VisitorMut for Collector {
     }
 
     fn pre_visit_table_factor(&mut self, factor: &mut TableFactor) -> ControlFlow<Error> {
+        self.add_part(Part::Clause);
         match factor {
             TableFactor::Table { name, args: Some(arguments), .. } => {
                 self.found.functions.push(name.to_string().to_lowercase());

@@ -12,6 +12,7 @@ use datafusion::datasource::provider_as_source;
 use datafusion::logical_expr::{Aggregate, Distinct, Expr, LogicalPlan, LogicalPlanBuilder, Projection, Union, cast};
 
 use super::origin::{Origin, Source};
+use super::shared::SharedTable;
 use crate::error::Result;
 
 /// One of the places that a column's values come from.
@@ -64,6 +65,14 @@ impl Copier {
                     && scan.projection.is_none() =>
             {
                 self.add_leaf(plan, column, Some(origin.clone()));
+                Ok(LogicalPlanBuilder::scan(scan.table_name.clone(), provider_as_source(Arc::new(table)), None)?
+                    .build()?)
+            }
+            (LogicalPlan::TableScan(scan), Some(Source::Inputs(inputs)))
+                if let Some(shared) = SharedTable::scanned_by(plan) =>
+            {
+                let (cte, column) = inputs[0];
+                let table = shared.with_text_copy(column, self.copy(cte, column)?, &self.name);
                 Ok(LogicalPlanBuilder::scan(scan.table_name.clone(), provider_as_source(Arc::new(table)), None)?
                     .build()?)
             }

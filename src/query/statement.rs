@@ -3,22 +3,29 @@
 use std::ops::ControlFlow;
 
 use datafusion::execution::SessionState;
-use datafusion::logical_expr::LogicalPlan;
+use datafusion::logical_expr::{DdlStatement, LogicalPlan};
 use datafusion::sql::parser::Statement;
 use datafusion::sql::sqlparser::ast::{self, Expr, VisitorMut};
 use futures::FutureExt;
 use futures::future::BoxFuture;
 
+use super::expansion::check_expansion;
 use super::letter_case::CaseResolver;
+use super::marks::mark;
 use super::merged_ids::check_merged_numbers;
-use super::syntax::{parse_one, visit};
+use super::references::References;
+use super::shared::Calls;
+use super::syntax::{parse_one, past_limit, visit};
 use crate::error::{Error, ErrorKind, Result};
 use crate::runtime::{Value, Variables};
+
+const MAX_BOUND_BYTES: usize = 16 << 20;
 
 /// Puts values into the syntax tree, never into text. This reaches the arguments of table functions, which are
 /// needed while planning and so before DataFusion would bind them.
 struct Binder<'a> {
     variables: &'a Variables,
+    bound_bytes: usize,
 }
 
 fn literal(value: &Value) -> Expr {
@@ -50,7 +57,13 @@ impl VisitorMut for Binder<'_> {
             && let Some(name) = name.strip_prefix('$').filter(|name| name.parse::<u32>().is_err())
         {
             match self.variables.get(name) {
-                Some(value) => *expr = literal(value),
+                Some(value) => {
+                    self.bound_bytes += value.bytes();
+                    if self.bound_bytes > MAX_BOUND_BYTES {
+                        return ControlFlow::Break(past_limit(format!("{} MiB of variables", MAX_BOUND_BYTES >> 20)));
+                    }
+                    *expr = literal(value);
+                }
                 None => {
                     return ControlFlow::Break(Error::unknown(
                         "variable",
@@ -81,7 +94,24 @@ pub(crate) async fn plan(state: &SessionState, mut statement: Statement, variabl
     {
         statement = parse_one(&format!("DESCRIBE SELECT * FROM {table_name}"))?;
     }
-    visit(&mut statement, &mut Binder { variables }).map_err(|fault| fault.or_kind(ErrorKind::Query))?;
+    visit(&mut statement, &mut Binder { variables, bound_bytes: 0 })
+        .map_err(|fault| fault.or_kind(ErrorKind::Query))?;
+    // The SQL of rounds is our own, and needs none of what follows.
+    let Some(calls) = state.config().get_extension::<Calls>() else { return plan_in_any_case(state, statement).await };
+    let names = References::of(&statement);
+    check_expansion(&names, state, *calls).await?;
+    let written = statement.clone();
+    let Some(state) = mark(&mut statement, &names, state, *calls)? else {
+        return plan_in_any_case(state, statement).await;
+    };
+    let mut plan = plan_in_any_case(&state, statement).await?;
+    if let LogicalPlan::Ddl(DdlStatement::CreateView(view)) = &mut plan {
+        view.definition = Some(written.to_string());
+    }
+    Ok(plan)
+}
+
+async fn plan_in_any_case(state: &SessionState, statement: Statement) -> Result<LogicalPlan> {
     let mut resolver = CaseResolver::default();
     loop {
         let mut attempt = statement.clone();

@@ -5,7 +5,10 @@ use std::ops::ControlFlow;
 use datafusion::sql::parser::{CopyToSource, DFParserBuilder, Statement};
 use datafusion::sql::sqlparser::ast::{self, Expr, VisitMut, VisitorMut};
 use datafusion::sql::sqlparser::dialect::GenericDialect;
+use datafusion::sql::sqlparser::parser::ParserError;
+use datafusion::sql::sqlparser::tokenizer::Tokenizer;
 
+use super::values::values_as_subqueries;
 use crate::error::{Error, ErrorKind, Result, error};
 
 const MAX_BYTES: usize = 4 << 20;
@@ -23,7 +26,12 @@ pub(crate) fn parse(sql: &str) -> Result<Vec<Statement>> {
     if sql.len() > MAX_BYTES {
         return Err(past_limit(format!("{} MiB of text", MAX_BYTES >> 20)));
     }
-    let parser = DFParserBuilder::new(sql).with_dialect(&GenericDialect).with_recursion_limit(MAX_NESTING).build();
+    let tokens = Tokenizer::new(&GenericDialect, sql).tokenize_with_location();
+    let tokens = tokens.map_err(|cause| Error::new(ParserError::from(cause).to_string()).of_kind(ErrorKind::Query))?;
+    let parser = DFParserBuilder::new(values_as_subqueries(tokens))
+        .with_dialect(&GenericDialect)
+        .with_recursion_limit(MAX_NESTING)
+        .build();
     match parser.and_then(|mut parser| parser.parse_statements()) {
         Ok(mut statements) => {
             statements.iter_mut().try_for_each(|statement| visit(statement, &mut Limits::default()))?;

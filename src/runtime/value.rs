@@ -31,6 +31,16 @@ pub enum Value {
 }
 
 impl Value {
+    /// About what a copy takes in memory.
+    pub(crate) fn bytes(&self) -> usize {
+        size_of::<Self>()
+            + match self {
+                Self::Text(text) => text.len(),
+                Self::List(items) => items.iter().map(Self::bytes).sum(),
+                _ => 0,
+            }
+    }
+
     pub(crate) fn from_scalar(scalar: &ScalarValue) -> Result<Self> {
         Ok(match scalar {
             _ if scalar.is_null() => Self::Null,

@@ -108,6 +108,14 @@ fn executors_run_all_four_algorithms() {
 }
 
 #[test]
+fn a_cte_is_one_table() {
+    let cluster = Cluster::start(Lab::new(), 1);
+    let sql = "WITH v AS (SELECT uuid() AS id FROM range(100)) SELECT count(*) FROM v a JOIN v b USING (id), (SELECT 1 FROM v LIMIT 1)";
+    cluster.assert_as_local(sql, "work");
+    assert_eq!(cluster.lab.files("work"), [""; 0]);
+}
+
+#[test]
 fn pipelines_and_sql_run_unchanged_with_checkpoints_on_s3() {
     let s3 = S3::start(true);
     let (cluster, work) = (Cluster::start(s3.lab(), 2), "s3://bucket/work/");

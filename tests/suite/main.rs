@@ -9,12 +9,14 @@ mod dgs;
 mod examples;
 mod files;
 mod flooding;
+mod helps;
 mod memory;
 mod organizations;
 mod ownership;
 mod pipelines;
 #[cfg(feature = "polars")]
 mod polars;
+mod queries;
 mod report;
 mod s3;
 mod s3_server;
