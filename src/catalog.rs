@@ -9,7 +9,7 @@ use datafusion::prelude::{DataFrame, SessionContext};
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::function::{
-    Argument, Call, Canvas, Declaration, Environment, Planner, READ_CSV, RevealInputs, arguments_of, bind,
+    Argument, Call, Canvas, Declaration, Environment, Planner, READ_CSV, READ_JSON, RevealInputs, arguments_of, bind,
 };
 use crate::picture::Figure;
 use crate::query::Calls;
@@ -34,12 +34,18 @@ pub(crate) static FUNCTIONS: &[&Declaration] = &[
     &flooding::CLUSTERS,
     &walk::RANDOM_WALK,
     &READ_CSV,
+    &READ_JSON,
 ];
 
-/// What the rounds call, and an executor must therefore have.
+/// What the rounds and the JSON operators call, and an executor must therefore have.
 #[cfg(feature = "cli")]
 pub(crate) fn scalar_functions() -> Vec<datafusion::logical_expr::ScalarUDF> {
-    vec![walk::walk_step()]
+    use datafusion::execution::FunctionRegistry;
+    let mut json = datafusion::execution::registry::MemoryFunctionRegistry::new();
+    // This registry takes the functions, which come first, and refuses the planner and the rewrite.
+    datafusion_functions_json::register_all(&mut json).ok();
+    let json = json.udfs().into_iter().filter_map(|name| json.udf(&name).ok());
+    json.map(Arc::unwrap_or_clone).chain([walk::walk_step()]).collect()
 }
 
 pub(crate) fn find(name: &str) -> Result<&'static Declaration> {
@@ -87,6 +93,7 @@ pub(crate) fn install(context: &SessionContext, environment: Arc<Environment>) -
         let id = state.session_id().to_string();
         let builder = SessionStateBuilder::new_from_existing(state.clone()).with_session_id(id);
         *state = builder.with_physical_optimizer_rule(Arc::new(RevealInputs)).build();
+        datafusion_functions_json::register_all(&mut *state)?;
     }
     state.config_mut().set_extension(Arc::clone(&environment));
     state.config_mut().set_extension(Arc::new(Calls(arguments_of)));

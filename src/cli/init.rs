@@ -23,6 +23,7 @@ const FILES: &[(&str, &str)] = files![
     "sample_data/account_changes.csv",
     "sample_data/banded_holdings.csv",
     "sample_data/channels.csv",
+    "sample_data/companies.jsonl",
     "sample_data/corners.csv",
     "sample_data/gates.csv",
     "sample_data/holdings.csv",

@@ -19,8 +19,8 @@ const ROWS_PER_TABLE: usize = 100_000;
 
 pub(super) fn render(batch: &RecordBatch) -> Result<String> {
     let mut columns = Vec::new();
-    for (field, array) in batch.schema().fields().iter().zip(batch.columns()) {
-        let texts = StringArray::from_iter_values(cells(array)?.iter().map(|cell| printable(cell)));
+    for (field, cells) in batch.schema().fields().iter().zip(cells(batch)?) {
+        let texts = StringArray::from_iter_values(cells.iter().map(|cell| printable(cell)));
         columns.push((printable(field.name()), Arc::new(texts) as ArrayRef));
     }
     if columns.is_empty() {

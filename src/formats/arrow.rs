@@ -1,16 +1,23 @@
 //! Arrow IPC, as a file or a stream.
 
-use std::io::Cursor;
+use std::io::BufReader;
 use std::sync::Arc;
 
 use datafusion::arrow::array::RecordBatchReader;
-use datafusion::arrow::datatypes::Field;
+use datafusion::arrow::datatypes::{Field, SchemaRef};
+use datafusion::arrow::error::ArrowError;
 use datafusion::arrow::ipc::reader::{FileReader, StreamReader};
 use datafusion::arrow::ipc::writer::FileWriter;
 
+use super::compression::{decompressed, peek};
 use super::format::{Batches, Format, Output, ReadOptions, Reader};
-use crate::error::{At, Result};
-use crate::storage::{File, Storage};
+use super::union::{RecordBatches, Union};
+use crate::error::{At, Error, Result, error};
+use crate::storage::{File, Location, Storage};
+
+const FILE_MAGIC: &[u8] = b"ARROW1";
+/// What stands before each message of a stream.
+const CONTINUATION: &[u8] = &[0xff; 4];
 
 pub(super) const ARROW: &dyn Format = &Arrow;
 
@@ -22,14 +29,15 @@ impl Format for Arrow {
     }
 
     fn recognises(&self, start: &[u8]) -> bool {
-        start.starts_with(b"ARROW1")
+        start.starts_with(FILE_MAGIC) || start.starts_with(CONTINUATION)
     }
 
     fn open(&self, storage: &Storage, files: &[File], options: &ReadOptions) -> Result<Arc<dyn Reader>> {
         options.refuse_any(&files[0].location)?;
-        let schema = batches(storage, &files[0]).at(&files[0].location)?.schema();
-        let fields = schema.fields().iter().map(|field| Field::new(field.name(), field.data_type().clone(), true));
-        Ok(Arc::new(ArrowReader(fields.collect())))
+        let schemas = files.iter().map(|file| Ok(open(storage, file, None)?.schema())).collect::<Result<Vec<_>>>()?;
+        let union = Union::of(storage, files, &schemas, |file, column| batches(storage, &files[file], vec![column]))?;
+        union.gaps.iter().try_for_each(|gap| storage.monitor.caution(gap.clone()))?;
+        Ok(Arc::new(ArrowReader { union, schemas }))
     }
 
     fn write(&self, Output { schema, rows, sink, .. }: Output) -> Result<()> {
@@ -45,23 +53,41 @@ impl Format for Arrow {
     }
 }
 
-fn batches(storage: &Storage, file: &File) -> Result<Box<dyn RecordBatchReader>> {
-    let bytes = storage.read(&file.location)?.ok_or_else(|| Storage::missing(&file.location))?;
-    Ok(match Arrow.recognises(&bytes) {
-        true => Box::new(FileReader::try_new(Cursor::new(bytes), None)?),
-        false => Box::new(StreamReader::try_new(Cursor::new(bytes), None)?),
-    })
+fn unreadable(cause: ArrowError, location: &Location) -> Error {
+    error!("{location} cannot be read as Arrow: {}", Error::from(cause).message())
+        .with_help("it may be cut short; write it again")
+}
+
+fn open(storage: &Storage, file: &File, columns: Option<Vec<usize>>) -> Result<Box<dyn RecordBatchReader>> {
+    let location = &file.location;
+    let (start, stream) = peek(decompressed(storage, file).at(location)?, FILE_MAGIC.len()).at(location)?;
+    let reader = match start == FILE_MAGIC {
+        true => FileReader::try_new(storage.seekable(file), columns).map(|reader| Box::new(reader) as _),
+        false => StreamReader::try_new(BufReader::new(stream), columns).map(|reader| Box::new(reader) as _),
+    };
+    reader.map_err(|cause| unreadable(cause, location))
+}
+
+fn batches(storage: &Storage, file: &File, columns: Vec<usize>) -> Result<RecordBatches> {
+    let location = file.location.clone();
+    Ok(Box::new(
+        open(storage, file, Some(columns))?.map(move |batch| batch.map_err(|cause| unreadable(cause, &location))),
+    ))
 }
 
 #[derive(Debug)]
-struct ArrowReader(Vec<Field>);
+struct ArrowReader {
+    union: Union,
+    /// One for each file.
+    schemas: Vec<SchemaRef>,
+}
 
 impl Reader for ArrowReader {
     fn fields(&self) -> Vec<Field> {
-        self.0.clone()
+        self.union.fields.clone()
     }
 
-    fn read(&self, storage: &Storage, file: &File, _: usize, _: &[usize]) -> Result<Batches> {
-        Ok(Box::new(batches(storage, file).at(&file.location)?.map(|batch| Ok((batch?, Vec::new())))))
+    fn read(&self, storage: &Storage, file: &File, index: usize, columns: &[usize]) -> Result<Batches> {
+        self.union.read((file, &self.schemas[index]), columns, |stored| batches(storage, file, stored))
     }
 }

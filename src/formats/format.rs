@@ -59,7 +59,7 @@ impl fmt::Debug for dyn Format {
 pub(crate) trait Reader: fmt::Debug + Send + Sync {
     fn fields(&self) -> Vec<Field>;
 
-    /// The rows of the file numbered `index`, in order, with at least these of the [`fields`](Self::fields).
+    /// The rows of the file numbered `index`, in order, with just these of the [`fields`](Self::fields).
     fn read(&self, storage: &Storage, file: &File, index: usize, columns: &[usize]) -> Result<Batches>;
 
     /// DataFusion's own scan of the files, where it has one.
@@ -105,6 +105,8 @@ pub(crate) struct Scan<'a> {
 /// Overrides for what a reader otherwise detects.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
 pub(crate) struct ReadOptions {
+    /// By its name.
+    pub format: Option<&'static str>,
     pub delimiter: Option<u8>,
     pub encoding: Option<&'static Encoding>,
     pub skip: Option<usize>,

@@ -5,7 +5,7 @@ mod checkpoint;
 mod compression;
 mod csv;
 mod format;
-mod json;
+pub(crate) mod json;
 mod open;
 mod parquet;
 mod partitions;
@@ -14,6 +14,8 @@ mod spelling;
 mod table;
 mod target;
 mod text;
+mod union;
+mod unread;
 mod write;
 mod xlsx;
 

@@ -5,16 +5,41 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
-use super::format::ReadOptions;
+use super::compression::extension;
+use super::csv::CSV;
+use super::format::{Format, ReadOptions};
 use super::partitions::partition_columns;
 use super::registry::{format_by_name, format_of};
 use super::table::FileTable;
-use crate::error::{ErrorKind, Result, error};
+use crate::error::{Error, ErrorKind, Result, error};
 use crate::storage::{File, Location, Storage};
 
-/// The files of the table at a location, and the folder below which their paths hold partition values.
+/// The files of the table at a location, and the folder below which their paths hold partition values. A zip stands for
+/// its members, and `archive.zip/*.csv` for some of them.
 pub(crate) fn data_files(storage: &Storage, location: &Location) -> Result<(Vec<File>, Location)> {
-    storage.expand(location, format_by_name(location).is_some())
+    let expand = |location: &Location| storage.expand(location, format_by_name(location).is_some());
+    let ((found, folder), pattern) = match (expand(location), location.split_at_zip()) {
+        (Err(fault), Some((zip, pattern))) if fault.kind() == ErrorKind::NotFound => match expand(&zip) {
+            Ok(zips) if zips.0.iter().all(|file| file.location.is_named_zip()) => (zips, pattern),
+            _ => return Err(fault),
+        },
+        (found, _) => (found?, ""),
+    };
+    // To look into every file would cost a request each, so the first speaks for those whose names do not.
+    let may_hide_zip = |file: &File| format_by_name(&file.location).is_none_or(|format| format.is_compressible());
+    let are_zips = may_hide_zip(&found[0]) && storage.starts_as_zip(&found[0])?;
+    let mut files = Vec::new();
+    for file in found {
+        if file.location.is_named_zip() || (are_zips && storage.starts_as_zip(&file)?) {
+            files.extend(storage.members(&file, pattern)?);
+        } else {
+            files.push(file);
+        }
+    }
+    if files.is_empty() {
+        return Err(error!("{location} holds no data files"));
+    }
+    Ok((files, folder))
 }
 
 /// The tables that a session has opened. Typing a text file reads all of it, so each is kept for as long as its files
@@ -36,6 +61,38 @@ impl OpenTables {
     }
 }
 
+/// The one format of all files.
+fn common_format(
+    storage: &Storage,
+    (location, folder): (&Location, &Location),
+    files: &[File],
+    options: &ReadOptions,
+) -> Result<&'static dyn Format> {
+    let mixed = |first: &File, other: &File| -> Error {
+        let near = if first.is_member() { first.location.parent() } else { folder.clone() };
+        let glob = near.join(&format!("*.{}", extension(&first.location).as_deref().unwrap_or("parquet")));
+        error!("{location} mixes kinds of files: {} and {}", first.location.name(), other.location.name())
+            .with_help(format!("pick one kind with a glob, such as '{glob}'"))
+    };
+    let named_format = |file: &File| options.format.or(format_by_name(&file.location).map(|format| format.name()));
+    if let Some(other) = files.iter().find(|file| named_format(file) != named_format(&files[0])) {
+        return Err(mixed(&files[0], other));
+    }
+    let mut first: Option<(&File, &dyn Format)> = None;
+    for file in files {
+        let Some(format) = format_of(storage, file, options)? else { continue };
+        let (first, known) = *first.get_or_insert((file, format));
+        // Only a reader of text could take another format for its own.
+        if !known.is_compressible() {
+            break;
+        }
+        if known.name() != format.name() {
+            return Err(mixed(first, file));
+        }
+    }
+    Ok(first.map_or(CSV, |(_, format)| format))
+}
+
 fn inspect(
     storage: &Storage,
     location: &Location,
@@ -43,13 +100,7 @@ fn inspect(
     folder: &Location,
     options: &ReadOptions,
 ) -> Result<FileTable> {
-    let named_format = |file: &File| format_by_name(&file.location).map(|format| format.name());
-    if let Some(other) = files.iter().find(|file| named_format(file) != named_format(&files[0])) {
-        let names = [&files[0], other].map(|file| file.location.name());
-        return Err(error!("{location} mixes kinds of files: {}", names.join(" and "))
-            .with_help(format!("pick one kind with a glob, such as '{}'", folder.join("*.parquet"))));
-    }
-    let reader = format_of(storage, &files[0])?.open(storage, &files, options)?;
+    let reader = common_format(storage, (location, folder), &files, options)?.open(storage, &files, options)?;
     let partitions = partition_columns(&files, folder);
     Ok(FileTable::new(storage, location, files, reader, partitions))
 }

@@ -10,6 +10,7 @@ use percent_encoding::{AsciiSet, CONTROLS, percent_decode_str, utf8_percent_enco
 
 use super::text::canonical_integer;
 use crate::error::Result;
+use crate::picture::SpeltOut;
 use crate::storage::{File, Location};
 
 const NULL_PARTITION: &str = "__HIVE_DEFAULT_PARTITION__";
@@ -64,6 +65,7 @@ pub(super) fn split_by_partition(
         return Ok(vec![(String::new(), batch.clone())]);
     }
     let (keys, kept) = (batch.project(keys)?, batch.project(kept)?);
+    let keys = SpeltOut::new(keys.schema_ref(), false).apply(keys)?;
     let piece = |rows: std::ops::Range<usize>| {
         let mut folder = String::new();
         for (field, values) in keys.schema().fields().iter().zip(keys.columns()) {

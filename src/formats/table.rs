@@ -96,16 +96,13 @@ impl FileTable {
         let schema = Arc::new(self.schema.project(columns)?);
         Ok(batches.map(move |batch| {
             let (batch, lines) = batch?;
-            let array = |&column: &usize| -> Result<ArrayRef> {
-                let field = self.schema.field(column);
-                match (column.checked_sub(self.stored_columns()), batch.column_by_name(field.name())) {
-                    (Some(partition), _) => Ok(ScalarValue::try_from_array(&self.partitions[partition], index)?
-                        .to_array_of_size(batch.num_rows())?),
-                    (None, Some(array)) if array.data_type() == field.data_type() => Ok(Arc::clone(array)),
-                    _ => {
-                        Err(error!("{} lacks the column {} of type {}", file.location, field.name(), field.data_type()))
-                    }
-                }
+            let mut stored = batch.columns().iter().cloned();
+            let array = |&column: &usize| match column.checked_sub(self.stored_columns()) {
+                Some(partition) => Ok(ScalarValue::try_from_array(&self.partitions[partition], index)?
+                    .to_array_of_size(batch.num_rows())?),
+                None => stored
+                    .next()
+                    .ok_or_else(|| error!("{} lacks the column {}", file.location, self.schema.field(column).name())),
             };
             let arrays = columns.iter().map(array).collect::<Result<_>>()?;
             let options = RecordBatchOptions::new().with_row_count(Some(batch.num_rows()));

@@ -13,6 +13,7 @@ use super::format::{Output, Rows};
 use super::partitions::split_by_partition;
 use super::target::Target;
 use crate::error::{At, Error, Result, error};
+use crate::picture::SpeltOut;
 use crate::runtime::Monitor;
 use crate::storage::{Location, PartNames, Storage};
 
@@ -25,7 +26,9 @@ impl Target {
         sink: &mut (dyn Write + Send),
         monitor: &Monitor,
     ) -> Result<()> {
-        self.format.write(Output { schema, rows, sink, options: &self.options, monitor })
+        let spelt_out = SpeltOut::new(schema, self.format.keeps_types());
+        let rows = &mut rows.map(|batch| spelt_out.apply(batch?));
+        self.format.write(Output { schema: &spelt_out.schema, rows, sink, options: &self.options, monitor })
     }
 }
 

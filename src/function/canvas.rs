@@ -87,7 +87,7 @@ impl Canvas {
     /// A small result as text, with NULL empty.
     pub async fn rows<const N: usize>(&self, sql: &str) -> Result<Vec<[String; N]>> {
         let batch = self.workspace.collect(sql).await?;
-        let columns = batch.columns().iter().map(|column| cells(column)).collect::<Result<Vec<_>>>()?;
+        let columns = cells(&batch)?;
         Ok((0..batch.num_rows()).map(|row| std::array::from_fn(|column| columns[column][row].clone())).collect())
     }
 

@@ -16,7 +16,7 @@ choices! {
     enum DecimalMark { Point = ".", Comma = "," }
 }
 
-const LOCATION: Opt<String> = Opt::location("location", "a file, folder or glob").required();
+pub(super) const LOCATION: Opt<String> = Opt::location("location", "a file, folder or glob").required();
 const DELIMITER: Opt<Option<String>> =
     Opt::text("delimiter", "one character; '\\t' is a tab, and ' ' any run of blanks");
 const ENCODING: Opt<Option<String>> = Opt::text("encoding", "such as 'windows-1252' or 'utf-16le'");

@@ -1,9 +1,10 @@
 //! Values as people read them, in terminal tables and reports.
 
-use datafusion::arrow::array::{Array, AsArray};
+use datafusion::arrow::array::{Array, AsArray, RecordBatch};
 use datafusion::arrow::datatypes::Float64Type;
 use datafusion::arrow::util::display::{ArrayFormatter, FormatOptions};
 
+use super::SpeltOut;
 use crate::error::Result;
 
 /// Twelve digits, which hides the rounding of sums. CSV and Parquet keep every bit.
@@ -11,8 +12,13 @@ pub(crate) fn number(value: f64) -> String {
     format!("{:?}", format!("{value:.11e}").parse::<f64>().unwrap_or(value))
 }
 
-/// NULL is empty.
-pub(crate) fn cells(array: &dyn Array) -> Result<Vec<String>> {
+/// Column by column. NULL is empty.
+pub(crate) fn cells(batch: &RecordBatch) -> Result<Vec<Vec<String>>> {
+    let batch = SpeltOut::new(batch.schema_ref(), false).apply(batch.clone())?;
+    batch.columns().iter().map(|column| texts(column)).collect()
+}
+
+fn texts(array: &dyn Array) -> Result<Vec<String>> {
     if let Some(numbers) = array.as_primitive_opt::<Float64Type>() {
         return Ok(numbers.iter().map(|value| value.map(number).unwrap_or_default()).collect());
     }

@@ -3,11 +3,13 @@
 mod charts;
 mod diagram;
 mod display;
+mod extension_types;
 mod svg;
 
 pub(crate) use charts::{bars, curve};
 pub(crate) use diagram::{Diagram, Direction};
 pub(crate) use display::cells;
+pub(crate) use extension_types::{SpeltOut, as_uuid, is_uuid};
 pub(crate) use svg::{Svg, escaped, short_number, shortened, text_width};
 
 /// One picture in a report.

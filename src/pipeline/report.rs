@@ -79,7 +79,7 @@ impl Page {
     /// `all` is the number of rows that these are the first of.
     fn table(&mut self, rows: &RecordBatch, all: usize) -> Result<()> {
         let rows = rows.slice(0, rows.num_rows().min(MAX_ROWS));
-        let columns = rows.columns().iter().map(|column| cells(column)).collect::<Result<Vec<_>>>()?;
+        let columns = cells(&rows)?;
         let fields = rows.schema_ref().fields();
         let class = |column: usize| if fields[column].data_type().is_numeric() { "number" } else { "" };
         self.0 += r#"<div class="scroll"><table><tr>"#;

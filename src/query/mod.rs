@@ -2,6 +2,7 @@
 
 mod expansion;
 mod inlining;
+mod json_operators;
 mod letter_case;
 mod marks;
 mod merged_ids;

@@ -8,6 +8,7 @@ use datafusion::sql::sqlparser::dialect::GenericDialect;
 use datafusion::sql::sqlparser::parser::ParserError;
 use datafusion::sql::sqlparser::tokenizer::Tokenizer;
 
+use super::json_operators::{RestoreArrows, disguise_arrows};
 use super::values::values_as_subqueries;
 use crate::error::{Error, ErrorKind, Result, error};
 
@@ -28,13 +29,14 @@ pub(crate) fn parse(sql: &str) -> Result<Vec<Statement>> {
     }
     let tokens = Tokenizer::new(&GenericDialect, sql).tokenize_with_location();
     let tokens = tokens.map_err(|cause| Error::new(ParserError::from(cause).to_string()).of_kind(ErrorKind::Query))?;
-    let parser = DFParserBuilder::new(values_as_subqueries(tokens))
+    let parser = DFParserBuilder::new(disguise_arrows(values_as_subqueries(tokens)))
         .with_dialect(&GenericDialect)
         .with_recursion_limit(MAX_NESTING)
         .build();
     match parser.and_then(|mut parser| parser.parse_statements()) {
         Ok(mut statements) => {
             statements.iter_mut().try_for_each(|statement| visit(statement, &mut Limits::default()))?;
+            statements.iter_mut().try_for_each(|statement| visit(statement, &mut RestoreArrows))?;
             Ok(statements.into())
         }
         Err(cause) if cause.to_string().contains("RecursionLimitExceeded") => {

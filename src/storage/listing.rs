@@ -25,7 +25,7 @@ fn split_glob(location: &Location) -> Option<(Location, &str)> {
     Some((location.with_path(&location.path[..start]), location.path[start..].trim_end_matches('/')))
 }
 
-fn matcher(pattern: &str) -> Result<impl Fn(&str) -> bool> {
+pub(super) fn matcher(pattern: &str) -> Result<impl Fn(&str) -> bool> {
     let glob = GlobBuilder::new(pattern).literal_separator(true).build();
     let matcher = glob.map_err(|cause| error!("{pattern}: {}", cause.kind()))?.compile_matcher();
     // A file also matches through a folder that it lies in.

@@ -2,6 +2,7 @@
 //!
 //! The calls block, because SQL planning, which opens tables, is synchronous.
 
+mod archive;
 mod folder;
 mod listing;
 mod location;
@@ -10,6 +11,7 @@ mod manifest;
 mod on_demand;
 mod s3;
 mod scratch;
+mod seekable;
 mod small_text;
 mod store;
 mod upload;

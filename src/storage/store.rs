@@ -1,6 +1,6 @@
 //! The few operations on files that everything else in storage is made of, the same on local disk and S3.
 
-use std::io::{self, Read};
+use std::io::{self, Read, Seek, SeekFrom};
 use std::sync::Arc;
 
 use bytes::{Buf, Bytes};
@@ -8,8 +8,9 @@ use datafusion::execution::object_store::ObjectStoreUrl;
 use datafusion::execution::runtime_env::RuntimeEnv;
 use futures::{StreamExt, TryStreamExt};
 use object_store::path::Path;
-use object_store::{GetOptions, ObjectMeta, ObjectStore, ObjectStoreExt};
+use object_store::{GetOptions, GetRange, ObjectMeta, ObjectStore, ObjectStoreExt};
 
+use super::archive::Member;
 use super::{Location, s3};
 use crate::error::{At, Error, ErrorKind, Result, error};
 use crate::runtime::Monitor;
@@ -21,6 +22,14 @@ pub(crate) struct File {
     pub size: u64,
     /// Changes whenever the content does: the ETag, or the time of the last change.
     pub version: String,
+    pub(super) member: Option<Member>,
+}
+
+impl File {
+    /// Whether it lies in a zip, where no object store reaches it.
+    pub fn is_member(&self) -> bool {
+        self.member.is_some()
+    }
 }
 
 /// A session's way to files.
@@ -77,12 +86,12 @@ fn unless_missing_key<T>(result: object_store::Result<T>) -> object_store::Resul
 
 fn local_file(location: Location, metadata: &std::fs::Metadata) -> File {
     let changed = metadata.modified().ok().and_then(|time| time.duration_since(std::time::UNIX_EPOCH).ok());
-    File { location, size: metadata.len(), version: changed.unwrap_or_default().as_nanos().to_string() }
+    File { location, size: metadata.len(), version: changed.unwrap_or_default().as_nanos().to_string(), member: None }
 }
 
 fn remote_file(near: &Location, meta: ObjectMeta) -> File {
     let version = meta.e_tag.unwrap_or_else(|| meta.last_modified.to_string());
-    File { location: near.with_path(meta.location.as_ref()), size: meta.size, version }
+    File { location: near.with_path(meta.location.as_ref()), size: meta.size, version, member: None }
 }
 
 impl Storage {
@@ -164,6 +173,11 @@ impl Storage {
 
     /// All of a file, if it exists.
     pub fn read(&self, location: &Location) -> Result<Option<Bytes>> {
+        if let Some(member) = self.member_at(location)? {
+            let mut content = Vec::new();
+            self.reader(&member)?.read_to_end(&mut content).at(location)?;
+            return Ok(Some(content.into()));
+        }
         match location.local_path() {
             Some(path) => Ok(unless_missing(std::fs::read(path)).at(location)?.map(Bytes::from)),
             None => {
@@ -174,19 +188,28 @@ impl Storage {
     }
 
     pub fn reader(&self, file: &File) -> Result<Box<dyn Read + Send>> {
+        self.reader_from(file, 0)
+    }
+
+    pub(super) fn reader_from(&self, file: &File, offset: u64) -> Result<Box<dyn Read + Send>> {
+        if let Some(member) = &file.member {
+            let mut content = member.reader(self)?;
+            io::copy(&mut content.by_ref().take(offset), &mut io::sink())?;
+            return Ok(content);
+        }
         if let Some(path) = file.location.local_path() {
-            return Ok(Box::new(std::fs::File::open(path)?));
+            let mut content = std::fs::File::open(path)?;
+            content.seek(SeekFrom::Start(offset))?;
+            return Ok(Box::new(content));
         }
         let object = self.object(&file.location)?;
-        let get = object.start(|o| async move { o.store.get_opts(&o.path, GetOptions::default()).await });
+        let options = GetOptions { range: (offset > 0).then_some(GetRange::Offset(offset)), ..GetOptions::default() };
+        let get = object.start(|o| async move { o.store.get_opts(&o.path, options).await });
         let body = Arc::new(tokio::sync::Mutex::new(get.wait()?.into_stream().fuse()));
-        Ok(Box::new(Download {
-            rest: Bytes::new(),
-            next: Box::new(move || {
-                let body = Arc::clone(&body);
-                object.start(|_| async move { body.lock().await.try_next().await }).wait()
-            }),
-        }))
+        Ok(Box::new(Pieces::new(move || {
+            let body = Arc::clone(&body);
+            object.start(|_| async move { body.lock().await.try_next().await }).wait()
+        })))
     }
 
     /// Deletes a file, if it exists.
@@ -211,16 +234,27 @@ impl Storage {
     }
 }
 
-struct Download {
+/// Bytes that come piece by piece.
+pub(super) struct Pieces<F> {
     rest: Bytes,
-    next: Box<dyn FnMut() -> Result<Option<Bytes>> + Send>,
+    /// None after the last piece.
+    next: Option<F>,
 }
 
-impl Read for Download {
+impl<F: FnMut() -> Result<Option<Bytes>>> Pieces<F> {
+    pub fn new(next: F) -> Self {
+        Self { rest: Bytes::new(), next: Some(next) }
+    }
+}
+
+impl<F: FnMut() -> Result<Option<Bytes>>> Read for Pieces<F> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         while self.rest.is_empty() {
-            let Some(bytes) = (self.next)()? else { return Ok(0) };
-            self.rest = bytes;
+            let Some(next) = &mut self.next else { return Ok(0) };
+            match next()? {
+                Some(bytes) => self.rest = bytes,
+                None => self.next = None,
+            }
         }
         let count = buffer.len().min(self.rest.len());
         self.rest.copy_to_slice(&mut buffer[..count]);

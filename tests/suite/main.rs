@@ -4,6 +4,7 @@ mod binding;
 mod cli;
 #[cfg(feature = "cluster")]
 mod cluster;
+mod columnar;
 mod compliance;
 mod dgs;
 mod examples;
@@ -28,3 +29,4 @@ mod support;
 mod tracker;
 mod walk;
 mod writes;
+mod zips;

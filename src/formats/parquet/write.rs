@@ -3,18 +3,37 @@
 use std::sync::Arc;
 
 use datafusion::arrow::array::RecordBatch;
-use datafusion::parquet::arrow::ArrowWriter;
-use datafusion::parquet::arrow::arrow_writer::compute_leaves;
-use datafusion::parquet::basic::Compression;
+use datafusion::arrow::datatypes::{FieldRef, Schema};
+use datafusion::parquet::arrow::arrow_writer::{ArrowWriterOptions, compute_leaves};
+use datafusion::parquet::arrow::{ArrowSchemaConverter, ArrowWriter};
+use datafusion::parquet::basic::{Compression, LogicalType, Type as PhysicalType};
 use datafusion::parquet::file::metadata::KeyValue;
 use datafusion::parquet::file::properties::{EnabledStatistics, WriterProperties};
+use datafusion::parquet::schema::types::{SchemaDescriptor, Type, TypePtr};
 
 use super::STAMP_KEY;
 use crate::error::Result;
 use crate::formats::format::Output;
+use crate::picture::is_uuid;
 use crate::runtime::threads::map_ahead;
 
 const ROW_GROUP_ROWS: usize = 1 << 18;
+
+/// The library's schema, but with the logical type of UUID columns, which it would drop.
+fn parquet_schema(schema: &Schema) -> Result<SchemaDescriptor> {
+    let converted = ArrowSchemaConverter::new().convert(schema)?;
+    let column = |(field, column): (&FieldRef, &TypePtr)| {
+        if !is_uuid(field) {
+            return Ok(Arc::clone(column));
+        }
+        let bytes = Type::primitive_type_builder(column.name(), PhysicalType::FIXED_LEN_BYTE_ARRAY).with_length(16);
+        let repetition = column.get_basic_info().repetition();
+        Ok(Arc::new(bytes.with_repetition(repetition).with_logical_type(Some(LogicalType::Uuid)).build()?))
+    };
+    let columns =
+        schema.fields().iter().zip(converted.root_schema().get_fields()).map(column).collect::<Result<_>>()?;
+    Ok(SchemaDescriptor::new(Arc::new(Type::group_type_builder(converted.name()).with_fields(columns).build()?)))
+}
 
 pub(super) fn write(Output { schema, rows, sink, options, .. }: Output) -> Result<()> {
     let stamp = options.stamp.as_deref();
@@ -27,7 +46,9 @@ pub(super) fn write(Output { schema, rows, sink, options, .. }: Output) -> Resul
     for field in schema.fields().iter().filter(|field| field.data_type().is_numeric()) {
         properties = properties.set_column_dictionary_enabled(field.name().as_str().into(), false);
     }
-    let writer = ArrowWriter::try_new(sink, Arc::clone(schema), Some(properties.build()))?;
+    let settings =
+        ArrowWriterOptions::new().with_properties(properties.build()).with_parquet_schema(parquet_schema(schema)?);
+    let writer = ArrowWriter::try_new_with_options(sink, Arc::clone(schema), settings)?;
     let (mut file, factory) = writer.into_serialized_writer()?;
 
     let next_group = || {
