@@ -8,7 +8,7 @@ use datafusion::sql::parser::Statement;
 
 use super::interrupt::interruptible;
 use super::table;
-use super::terminal::{Progress, say};
+use super::terminal::{Printable, Progress, say};
 use crate::error::{Error, ErrorKind, Result, counted};
 use crate::formats::{CSV, JSON, Target, write_stream};
 use crate::query::parse;
@@ -61,8 +61,15 @@ async fn print(session: &Session, query: &Query, format: PrintFormat) -> Result<
     };
     let mut target = Target::with_format(environment.storage.locate("-")?, format);
     target.options.escape_formulas = environment.escape_formulas;
-    write_stream(rows, move |schema, rows| target.encode(schema, rows, &mut std::io::stdout(), &environment.monitor))
-        .await
+    write_stream(rows, move |schema, rows| {
+        let mut stdout = std::io::stdout();
+        if stdout.is_terminal() {
+            target.encode(schema, rows, &mut Printable::new(stdout), &environment.monitor)
+        } else {
+            target.encode(schema, rows, &mut stdout, &environment.monitor)
+        }
+    })
+    .await
 }
 
 pub(super) async fn write(session: &Session, query: &Query, target: Target) -> Result<()> {

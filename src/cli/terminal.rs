@@ -32,6 +32,33 @@ pub(super) fn printable(text: &str) -> String {
     text.chars().map(escape).collect()
 }
 
+/// Passes on UTF-8 as [`printable`] text.
+pub(super) struct Printable<W> {
+    sink: W,
+    /// The start of a character whose end is still to be written.
+    pending: Vec<u8>,
+}
+
+impl<W> Printable<W> {
+    pub fn new(sink: W) -> Self {
+        Self { sink, pending: Vec::new() }
+    }
+}
+
+impl<W: Write> Write for Printable<W> {
+    fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
+        self.pending.extend_from_slice(bytes);
+        let unfinished = self.pending.utf8_chunks().last().map_or(0, |chunk| chunk.invalid().len());
+        let rest = self.pending.split_off(self.pending.len() - unfinished);
+        let text = std::mem::replace(&mut self.pending, rest);
+        self.sink.write_all(printable(&String::from_utf8_lossy(&text)).as_bytes()).map(|()| bytes.len())
+    }
+
+    fn flush(&mut self) -> std::io::Result<()> {
+        self.sink.flush()
+    }
+}
+
 /// A line on stderr.
 pub(super) fn say(line: &str) {
     without_spinner(|| writeln!(std::io::stderr(), "{}", printable(line)).ok());

@@ -77,6 +77,11 @@ pub(crate) trait Reader: fmt::Debug + Send + Sync {
         false
     }
 
+    /// One of the values of a column of text that holds dates in another spelling than ISO's.
+    fn text_date(&self, _column: usize) -> Option<&str> {
+        None
+    }
+
     /// Where values came as text: the reader with one more column, which has those of `column` as they were written.
     fn with_text_copy(&self, _column: usize, _name: &str) -> Option<Arc<dyn Reader>> {
         None
@@ -120,6 +125,8 @@ pub(crate) struct ReadOptions {
     pub escape: Option<u8>,
     pub comment: Option<String>,
     pub sheet: Option<String>,
+    /// The files are edge lists with no header.
+    pub edge_list: bool,
 }
 
 impl ReadOptions {

@@ -20,7 +20,7 @@ mod write;
 mod xlsx;
 
 pub(crate) use checkpoint::{Checkpoint, CheckpointWriter};
-pub(crate) use csv::CSV;
+pub(crate) use csv::{CSV, is_edge_list};
 pub(crate) use format::ReadOptions;
 pub(crate) use json::JSON;
 pub(crate) use open::{OpenTables, data_files};
@@ -29,5 +29,5 @@ pub(crate) use registry::{FORMATS, format_by_name};
 pub(crate) use spelling::{WholeNumbers, two_spellings};
 pub(crate) use table::FileTable;
 pub(crate) use target::Target;
-pub(crate) use text::{canonical_integer, decoded, is_missing_number};
+pub(crate) use text::{canonical_integer, decoded, is_iso_date, is_missing_number};
 pub(crate) use write::{write_stream, write_to};

@@ -76,6 +76,11 @@ impl FileTable {
         self.reader.is_blank(column)
     }
 
+    /// See [`Reader::text_date`].
+    pub fn text_date(&self, column: usize) -> Option<&str> {
+        self.reader.text_date(column)
+    }
+
     /// See [`Reader::with_text_copy`]. Also gives the places of the column and of its copy.
     pub fn with_text_copy(&self, column: usize, name: &str) -> Option<(Self, [usize; 2])> {
         let (reader, copy) = (self.reader.with_text_copy(column, name)?, self.stored_columns());

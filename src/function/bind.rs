@@ -13,7 +13,7 @@ use super::input::{bind_inputs, id_types};
 use super::options::Options;
 use super::provider::CallTable;
 use crate::error::{At, Error, ErrorKind, Result, error};
-use crate::query::{scan, scan_call};
+use crate::query::{caution_about_text_dates, scan, scan_call};
 use crate::runtime::Value;
 
 /// Checks named arguments against a declaration, and gives the table that the call stands for.
@@ -33,6 +33,7 @@ fn table_of(
 ) -> Result<Arc<dyn TableProvider>> {
     let (mut tables, mut renamed, mut options) = (BTreeMap::new(), BTreeMap::new(), Options::default());
     let has_varying_option = arguments.iter().any(|(_, argument)| matches!(argument, Argument::Varying(_)));
+    let names_ends = arguments.iter().any(|(name, _)| name == "src_column" || name == "dst_column");
     let mut seen = Vec::new();
     for (name, argument) in arguments {
         if seen.contains(&name) {
@@ -43,9 +44,14 @@ fn table_of(
         let column = declaration.column_names().into_iter().find(|column| name.strip_suffix("_column") == Some(column));
         match (declaration.input(&name), argument) {
             (_, Argument::Value(Value::Null)) => {}
-            (Some(input), Argument::Table(plan)) => _ = tables.insert(input.name, *plan),
+            (Some(input), Argument::Table(plan)) => {
+                caution_about_text_dates(&plan)?;
+                tables.insert(input.name, *plan);
+            }
             (Some(input), Argument::Value(Value::Text(text))) => {
-                tables.insert(input.name, scan(&text, environment.open_plainly(&text)?)?);
+                let takes_edges = !names_ends && input.columns.iter().any(|column| column.name == "src");
+                let table = if takes_edges { environment.open_edges(&text) } else { environment.open_plainly(&text) };
+                tables.insert(input.name, scan(&text, table?)?);
             }
             (Some(_), _) => {
                 return Err(error!("{}: {name} must be a table", declaration.name)

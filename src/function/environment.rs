@@ -6,7 +6,7 @@ use datafusion::execution::runtime_env::RuntimeEnv;
 
 use crate::cluster::Address;
 use crate::error::{Error, ErrorKind, Result};
-use crate::formats::{FileTable, OpenTables, ReadOptions};
+use crate::formats::{FileTable, OpenTables, ReadOptions, is_edge_list};
 use crate::iterate::Services;
 use crate::query::plan_text;
 use crate::runtime::{Engine, Monitor, Settings};
@@ -58,6 +58,15 @@ impl Environment {
     /// The table at a location as a user wrote it, with all else detected.
     pub fn open_plainly(&self, location: &str) -> Result<Arc<FileTable>> {
         self.open(&self.storage.locate(location)?, &ReadOptions::default())
+    }
+
+    /// The same, but an edge list with no header gets the columns of one.
+    pub fn open_edges(&self, location: &str) -> Result<Arc<FileTable>> {
+        let location = self.storage.locate(location)?;
+        self.open(
+            &location,
+            &ReadOptions { edge_list: is_edge_list(&self.storage, &location), ..ReadOptions::default() },
+        )
     }
 
     pub fn services(&self) -> Services {

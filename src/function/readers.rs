@@ -24,13 +24,30 @@ const SKIP: Opt<Option<i64>> = Opt::integer("skip", 0, u32::MAX as i64, "how man
 const NAMES: Opt<Option<Vec<String>>> = Opt::texts("names", "the column names of a file with no header");
 const DECIMAL: Opt<Option<DecimalMark>> = Opt::choice("decimal", "the decimal mark");
 const TEXT: Opt<Option<Vec<String>>> = Opt::texts("text", "columns that keep their spelling, such as ids like 1.10");
+const DATES: Opt<Option<Vec<String>>> = Opt::texts("dates", "columns of dates, such as 31/12/2023 or Dec 31, 2023");
+const DAY_FIRST: Opt<Option<bool>> = Opt::flag("day_first", "whether 01/02/2024 is in February, where no value tells");
+const ESCAPE: Opt<Option<String>> =
+    Opt::text("escape", "what stands before a quote in a field: '\\', or '\"' as in RFC 4180");
+const COMMENT: Opt<Option<String>> = Opt::text("comment", "what starts a line that is passed over; '' if nothing does");
 
 pub(crate) static READ_CSV: Declaration = Declaration::new(
     &Signature {
         name: "read_csv",
         summary: "a text table, with overrides for what is otherwise detected",
         positional: &[LOCATION.spec.name],
-        options: &[LOCATION.spec, DELIMITER.spec, ENCODING.spec, SKIP.spec, NAMES.spec, DECIMAL.spec, TEXT.spec],
+        options: &[
+            LOCATION.spec,
+            DELIMITER.spec,
+            ENCODING.spec,
+            SKIP.spec,
+            NAMES.spec,
+            DECIMAL.spec,
+            TEXT.spec,
+            DATES.spec,
+            DAY_FIRST.spec,
+            ESCAPE.spec,
+            COMMENT.spec,
+        ],
         example: "SELECT * FROM read_csv('sample_data/holdings.csv', delimiter => ',')",
         ..Signature::EMPTY
     },
@@ -44,6 +61,15 @@ fn delimiter(text: &str) -> Result<u8> {
         _ => Err(error!(
             "read_csv: the delimiter {text:?} is not one ASCII character other than a quote or a line break"
         )),
+    }
+}
+
+fn escape(text: &str) -> Result<u8> {
+    match text.as_bytes() {
+        b"\\\\" => Ok(b'\\'),
+        b"" => Ok(b'"'),
+        &[byte] if byte.is_ascii_punctuation() => Ok(byte),
+        _ => Err(error!("read_csv: the escape {text:?} is not one ASCII punctuation mark")),
     }
 }
 
@@ -64,6 +90,10 @@ fn open(options: &Options, environment: &Environment) -> Result<Arc<dyn TablePro
         names: options.get(&NAMES).filter(|names| !names.is_empty()),
         decimal: options.get(&DECIMAL).map(|mark| mark.name().as_bytes()[0]),
         text: options.get(&TEXT).unwrap_or_default(),
+        dates: options.get(&DATES).unwrap_or_default(),
+        day_first: options.get(&DAY_FIRST),
+        escape: options.get(&ESCAPE).as_deref().map(escape).transpose()?,
+        comment: options.get(&COMMENT),
         ..ReadOptions::default()
     };
     Ok(environment.open(&environment.storage.locate(&options.get(&LOCATION))?, &overrides)?)

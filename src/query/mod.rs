@@ -14,6 +14,7 @@ mod shared;
 mod spelling;
 mod statement;
 mod syntax;
+mod text_dates;
 mod values;
 
 pub(crate) use merged_ids::{check_computed_ids, check_merged_numbers};
@@ -25,3 +26,4 @@ pub(crate) use shared::{Calls, for_each_node};
 pub(crate) use spelling::{Leaf, with_spelling};
 pub(crate) use statement::{plan, plan_text};
 pub(crate) use syntax::{parse, parse_one};
+pub(crate) use text_dates::caution_about_text_dates;

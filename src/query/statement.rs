@@ -16,6 +16,7 @@ use super::merged_ids::check_merged_numbers;
 use super::references::References;
 use super::shared::Calls;
 use super::syntax::{parse_one, past_limit, visit};
+use super::text_dates::caution_about_text_dates;
 use crate::error::{Error, ErrorKind, Result};
 use crate::runtime::{Value, Variables};
 
@@ -117,7 +118,10 @@ async fn plan_in_any_case(state: &SessionState, statement: Statement) -> Result<
         let mut attempt = statement.clone();
         visit(&mut attempt, resolver.next_attempt())?;
         match state.statement_to_plan(attempt).await {
-            Ok(plan) if !resolver.learn_from_plan(&plan)? => return check_merged_numbers(&plan).map(|()| plan),
+            Ok(plan) if !resolver.learn_from_plan(&plan)? => {
+                caution_about_text_dates(&plan)?;
+                return check_merged_numbers(&plan).map(|()| plan);
+            }
             Err(fault) if !resolver.learn_from_fault(&fault, state).await => {
                 return Err(Error::from(fault).or_kind(ErrorKind::Query));
             }

@@ -33,3 +33,20 @@ fn every_format_reads_back_what_it_wrote() {
     let escaped = lab.run(&["sql", "SELECT '=1+1' AS a, -1 AS b", "--format", "csv", "--escape-formulas"]).ok();
     assert_eq!((&*escaped.stdout, &*escaped.stderr), ("a,b\n'=1+1,-1\n", ""));
 }
+
+#[test]
+fn escapes_far_below_the_header_are_found() {
+    let lab = Lab::new();
+    let escaped = "\"a \\\"b\\\",\nc \\\\\",1\n".repeat(100_000);
+    lab.write("late.csv", format!("name,n\n{}{escaped}", "plain,1\n".repeat(50_000)));
+    let sql = "SELECT length(name), count(*) FROM 'late.csv' GROUP BY 1 ORDER BY 1";
+    assert_eq!(lab.sql(sql), vec![row![5, 50_000], row![10, 100_000]]);
+}
+
+#[test]
+fn too_many_columns_are_refused() {
+    let lab = Lab::new();
+    let header: Vec<String> = (0..100_000).map(|number| format!("c{number}")).collect();
+    lab.write("wide.csv", format!("{}\n{}\n", header.join(","), vec!["1"; header.len()].join(",")));
+    lab.try_sql("SELECT count(*) FROM 'wide.csv'").fails(&["wide.csv", "limit of 20000"]);
+}

@@ -25,6 +25,10 @@ struct Shell {
 
 impl Shell {
     fn start(lab: &Lab) -> Self {
+        Self::start_with(lab, &["sql"])
+    }
+
+    fn start_with(lab: &Lab, arguments: &[&str]) -> Self {
         let size = Winsize { ws_row: 50, ws_col: 200, ws_xpixel: 0, ws_ypixel: 0 };
         let terminal = openpty(&size, None).unwrap();
         // Only the copies are closed on exec, and so kept from the children of other tests.
@@ -32,7 +36,7 @@ impl Shell {
         let [stdin, stdout, stderr] = [(); 3].map(|()| terminal.slave.try_clone().unwrap());
         drop(terminal);
         let child =
-            lab.command(&["sql"]).env("TERM", "xterm").stdin(stdin).stdout(stdout).stderr(stderr).spawn().unwrap();
+            lab.command(arguments).env("TERM", "xterm").stdin(stdin).stdout(stdout).stderr(stderr).spawn().unwrap();
         let (sender, screen) = channel();
         std::thread::spawn(move || {
             let mut bytes = [0; 4096];
@@ -130,4 +134,12 @@ fn the_history_is_there_for_the_next_shell() {
         assert_holds(&shell.enter(keys), &["| 42 |"]);
         assert_eq!(shell.leave(CTRL_D), Some(0));
     }
+}
+
+#[test]
+fn csv_sends_no_control_character_to_a_terminal_but_all_to_a_pipe() {
+    let (lab, sql) = (Lab::new(), "SELECT 'a' || chr(27) || chr(155) || 'b' AS t;");
+    let mut shell = Shell::start_with(&lab, &["sql", "--format", "csv"]);
+    assert_holds(&shell.enter(sql), &[r"a\u{1b}\u{9b}b"]);
+    assert_eq!(lab.run(&["sql", sql, "--format", "csv"]).ok().stdout, "t\na\u{1b}\u{9b}b\n");
 }

@@ -2,7 +2,16 @@
 
 use csv_core::{ReadFieldResult, ReaderBuilder};
 
-use crate::formats::text::{count, is_invisible};
+use crate::formats::text::{Escape, count, is_invisible};
+
+#[derive(Debug, Clone)]
+pub(super) struct Syntax {
+    pub delimiter: u8,
+    pub newline: u8,
+    pub escape: Option<Escape>,
+    /// What starts a comment, or empty if nothing does. If it is not given, a row that starts with `#` may be one.
+    pub comment: Option<String>,
+}
 
 /// One row. Fields lose the spaces around them, unless these are inside quotes.
 #[derive(Default)]
@@ -15,6 +24,10 @@ pub(super) struct Record {
     pub starts_with_hash: bool,
     pub starts_with_quote: bool,
     pub has_open_quote: bool,
+    /// A quoted field is malformed, and holds `\"`.
+    pub has_escaped_quote: bool,
+    /// The unquoted fields that end as `1.125` does.
+    pub bare_points: Vec<usize>,
 }
 
 impl Record {
@@ -41,14 +54,26 @@ pub(super) struct Parser<'a> {
     rest: &'a str,
     delimiter: u8,
     newline: u8,
+    escape: Option<Escape>,
+    comment: Option<&'a str>,
     line: u64,
     unquoted: Vec<u8>,
 }
 
 impl<'a> Parser<'a> {
-    pub fn new(text: &'a str, delimiter: u8, newline: u8, first_line: u64) -> Self {
+    pub fn new(text: &'a str, syntax: &'a Syntax, first_line: u64) -> Self {
+        let Syntax { delimiter, newline, escape, ref comment } = *syntax;
         let csv = ReaderBuilder::new().delimiter(delimiter).build();
-        Self { csv, rest: text, delimiter, newline, line: first_line, unquoted: Vec::new() }
+        Self {
+            csv,
+            rest: text,
+            delimiter,
+            newline,
+            escape,
+            comment: comment.as_deref(),
+            line: first_line,
+            unquoted: Vec::new(),
+        }
     }
 
     fn skip(&mut self, is_skipped: impl Fn(u8) -> bool) {
@@ -71,28 +96,64 @@ impl<'a> Parser<'a> {
         } else {
             // Something like "Best" Foods is text; across lines, it is a quote that swallowed rows.
             record.has_open_quote |= breaks > 0 || count(b'"', raw.as_bytes()) % 2 == 1;
+            record.has_escaped_quote |= raw.contains("\\\"");
             record.text.push_str(raw.trim_end());
         }
         self.line += breaks;
         self.rest = rest;
     }
 
-    /// Reads the next row that is not an empty line.
+    /// Reads a field in which escapes count, up to the first byte outside quotes that `ends` it.
+    fn escaped_field(&mut self, record: &mut Record, escape: Escape, ends: impl Fn(u8) -> bool) {
+        let (bytes, is_quoted) = (self.rest.as_bytes(), self.rest.starts_with('"'));
+        let (mut length, mut is_inside) = (0, false);
+        while let Some(&byte) = bytes.get(length).filter(|&&byte| is_inside || !ends(byte)) {
+            is_inside ^= is_quoted && byte == b'"';
+            length += 1 + usize::from(byte == escape.byte);
+        }
+        let (raw, rest) = self.rest.split_at(length.min(bytes.len()));
+        let trimmed = raw.trim_matches(is_invisible);
+        let field =
+            if is_quoted { trimmed[1..].strip_suffix('"').filter(|_| !is_inside) } else { Some(raw.trim_matches(' ')) };
+        // A bare quote inside, like text after the last, shows that the file is not escaped in this way.
+        let is_sound = |field: &&str| {
+            let bare_quotes =
+                field.match_indices('"').map(|(at, _)| at).filter(|&at| !escape.covers(field.as_bytes(), at));
+            !is_quoted || bare_quotes.step_by(2).all(|at| field[at + 1..].starts_with('"'))
+        };
+        match field.filter(is_sound) {
+            Some(field) => escape.resolve(field, self.delimiter, &mut record.text),
+            None => record.has_open_quote = true,
+        }
+        self.line += count(self.newline, raw.as_bytes());
+        self.rest = rest;
+    }
+
+    /// Reads the next row that is neither an empty line nor a declared comment.
     pub fn read(&mut self, record: &mut Record) -> bool {
         let delimiter = self.delimiter;
         let is_padding = move |byte: u8| byte == b' ' || (byte == b'\t' && delimiter != b'\t');
         let is_break = |byte: u8| byte == b'\n' || byte == b'\r';
         self.skip(|byte| is_break(byte) || is_padding(byte));
+        while self.comment.is_some_and(|comment| !comment.is_empty() && self.rest.starts_with(comment)) {
+            self.skip(|byte| !is_break(byte));
+            self.skip(|byte| is_break(byte) || is_padding(byte));
+        }
         if self.rest.is_empty() {
             return false;
         }
         record.text.clear();
         record.ends.clear();
-        (record.line, record.starts_with_hash, record.has_open_quote) = (self.line, self.rest.starts_with('#'), false);
+        record.bare_points.clear();
+        (record.line, record.has_open_quote, record.has_escaped_quote) = (self.line, false, false);
+        record.starts_with_hash = self.comment.is_none() && self.rest.starts_with('#');
         record.starts_with_quote = self.rest.starts_with('"');
         let separates = move |byte: u8| byte == delimiter || (delimiter == b' ' && byte == b'\t');
         loop {
-            if self.rest.starts_with('"') {
+            let is_quoted = self.rest.starts_with('"');
+            if let Some(escape) = self.escape.filter(|escape| is_quoted || escape.outside_quotes) {
+                self.escaped_field(record, escape, |byte| separates(byte) || is_break(byte));
+            } else if is_quoted {
                 self.quoted_field(record);
             } else {
                 let length = self.rest.bytes().position(|byte| separates(byte) || is_break(byte));
@@ -101,6 +162,10 @@ impl<'a> Parser<'a> {
                 let needs_no_trim = is_plain(field.as_bytes().first()) && is_plain(field.as_bytes().last());
                 record.text.push_str(if needs_no_trim { field } else { field.trim_matches(is_invisible) });
                 self.rest = rest;
+            }
+            let field = &record.text.as_bytes()[record.ends.last().copied().unwrap_or(0)..];
+            if !is_quoted && matches!(field, [.., b'.', _, _, _]) {
+                record.bare_points.push(record.ends.len());
             }
             record.ends.push(record.text.len());
             if !self.rest.bytes().next().is_some_and(separates) {

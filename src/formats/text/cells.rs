@@ -22,8 +22,11 @@ pub(crate) struct Cells {
     pub names: Vec<String>,
     /// Columns with a value that the format itself marks as text.
     pub marked_text: Vec<bool>,
+    /// Columns in which the format shows a point to be a decimal mark.
+    pub marked_point: Vec<bool>,
     pub lines: Vec<u64>,
     pub warnings: Vec<ParseWarning>,
+    pub cautions: Vec<ParseWarning>,
     text: String,
     /// Where each cell starts in `text`, row by row, and where the last one ends.
     bounds: Vec<usize>,
@@ -31,7 +34,8 @@ pub(crate) struct Cells {
 
 impl Cells {
     pub fn new(names: Vec<String>) -> Self {
-        Self { marked_text: vec![false; names.len()], names, bounds: vec![0], ..Self::default() }
+        let unmarked = vec![false; names.len()];
+        Self { marked_text: unmarked.clone(), marked_point: unmarked, names, bounds: vec![0], ..Self::default() }
     }
 
     /// Takes as many cells as there are columns, and fills up with empty ones.
@@ -43,10 +47,17 @@ impl Cells {
         }
     }
 
+    fn cell(&self, row: usize, column: usize) -> &str {
+        let index = row * self.names.len() + column;
+        &self.text[self.bounds[index]..self.bounds[index + 1]]
+    }
+
     pub fn column(&self, column: usize) -> impl ExactSizeIterator<Item = &str> {
-        let width = self.names.len();
-        (0..self.lines.len())
-            .map(move |row| &self.text[self.bounds[row * width + column]..self.bounds[row * width + column + 1]])
+        (0..self.lines.len()).map(move |row| self.cell(row, column))
+    }
+
+    pub fn row(&self, row: usize) -> impl Iterator<Item = &str> {
+        (0..self.names.len()).map(move |column| self.cell(row, column))
     }
 }
 

@@ -2,8 +2,9 @@
 
 use std::io::Read;
 
-use memchr::{memchr, memchr_iter, memrchr};
+use memchr::{memchr, memchr_iter, memrchr_iter};
 
+use super::escape::Escape;
 use crate::error::{At, Error, ErrorKind, Result, error};
 use crate::formats::compression::Bytes;
 use crate::storage::Location;
@@ -40,13 +41,18 @@ pub(crate) struct Chunks {
     newline: u8,
     /// Set where fields can be quoted, and so hold line breaks.
     delimiter: Option<u8>,
+    escape: Option<Escape>,
     rest: Vec<u8>,
     line: u64,
 }
 
 impl Chunks {
     pub fn new(reader: Bytes, location: &Location, newline: u8, delimiter: Option<u8>) -> Self {
-        Self { reader, location: location.clone(), newline, delimiter, rest: Vec::new(), line: 1 }
+        Self { reader, location: location.clone(), newline, delimiter, escape: None, rest: Vec::new(), line: 1 }
+    }
+
+    pub fn with_escape(self, escape: Option<Escape>) -> Self {
+        Self { escape, ..self }
     }
 
     /// Passes over lines without looking at their quotes.
@@ -76,14 +82,18 @@ impl Chunks {
     /// The end of the last line break outside quotes. A quote opens only at the start of a field.
     fn last_boundary(&self) -> Option<usize> {
         let text = &self.rest;
-        let last_break = |from: usize, to: usize| memrchr(self.newline, &text[from..to]).map(|at| from + at + 1);
+        let is_bare = |at: usize| !self.escape.is_some_and(|escape| escape.outside_quotes && escape.covers(text, at));
+        let last_break = |from: usize, to: usize| {
+            memrchr_iter(self.newline, &text[from..to]).map(|at| from + at).find(|&at| is_bare(at)).map(|at| at + 1)
+        };
         let Some(delimiter) = self.delimiter else { return last_break(0, text.len()) };
         let (mut boundary, mut outside_from) = (None, 0);
-        let mut quotes = memchr_iter(b'"', text).peekable();
+        let mut quotes =
+            memchr_iter(b'"', text).filter(|&at| !self.escape.is_some_and(|escape| escape.covers(text, at))).peekable();
         while let Some(open) = quotes.next() {
             let is_padding = |byte: u8| byte != delimiter && matches!(byte, b' ' | b'\t');
-            let before = text[..open].iter().rev().find(|&&byte| !is_padding(byte));
-            if before.is_some_and(|&byte| byte != delimiter && !matches!(byte, b'\n' | b'\r')) {
+            let before = text[..open].iter().rposition(|&byte| !is_padding(byte));
+            if before.is_some_and(|at| ![delimiter, b'\n', b'\r'].contains(&text[at]) || !is_bare(at)) {
                 continue;
             }
             boundary = last_break(outside_from, open).or(boundary);

@@ -5,14 +5,22 @@
 
 mod cells;
 mod chunks;
+mod columns;
+mod dates;
+mod decimal;
 mod decode;
+mod escape;
 mod header;
 mod reader;
+mod survey;
 mod typing;
 
-pub(super) use cells::{Cells, ParseWarning, is_invisible, same_name};
+pub(super) use cells::{Cells, ParseWarning, is_invisible};
 pub(super) use chunks::{Chunk, Chunks, MAX_RECORD_BYTES, count};
+pub(crate) use dates::is_iso_date;
 pub(crate) use decode::decoded;
+pub(super) use escape::Escape;
 pub(super) use header::{Header, Row, SAMPLE_ROWS, commonest};
 pub(super) use reader::{Block, Blocks, Layout, TextReader};
+pub(super) use typing::{approximate_number, looks_numeric};
 pub(crate) use typing::{canonical_integer, is_missing_number};

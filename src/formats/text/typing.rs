@@ -2,17 +2,23 @@
 
 use std::sync::Arc;
 
-use datafusion::arrow::array::{ArrayRef, BooleanArray, Float64Array, Int64Array, StringViewArray, new_null_array};
-use datafusion::arrow::datatypes::DataType;
+use datafusion::arrow::array::{
+    ArrayRef, BooleanArray, Date32Array, Float64Array, Int64Array, StringViewArray, TimestampMicrosecondArray,
+    new_null_array,
+};
+use datafusion::arrow::datatypes::{DataType, Date32Type, TimeUnit};
 
 use super::cells::Cells;
+use super::dates::{DateProfile, DateSpelling, is_iso_date, is_missing_date};
+use crate::error::Result;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum ColumnType {
     Blank,
     Integer,
-    Float { decimal: u8 },
+    Float,
     Boolean,
+    Date(DateSpelling),
     Text,
 }
 
@@ -33,7 +39,7 @@ fn boolean(text: &str) -> Option<bool> {
     [true, false].into_iter().find(|&value| text.eq_ignore_ascii_case(if value { "true" } else { "false" }))
 }
 
-fn is_digits(text: &str) -> bool {
+pub(super) fn is_digits(text: &str) -> bool {
     text.bytes().all(|byte| byte.is_ascii_digit())
 }
 
@@ -64,7 +70,7 @@ fn as_number(text: &str, decimal: u8) -> Option<bool> {
     is_number.then_some(fraction.is_some() || exponent_digits.len() < exponent.len())
 }
 
-pub(super) fn looks_numeric(text: &str) -> bool {
+pub(crate) fn looks_numeric(text: &str) -> bool {
     let text = text.trim_end_matches(['%', ' ']);
     (!text.is_empty() && is_digits(text)) || as_number(text, b'.').is_some() || as_number(text, b',').is_some()
 }
@@ -85,33 +91,58 @@ fn float(text: &str, decimal: u8) -> Option<f64> {
     if decimal == b'.' { text.parse().ok().or_else(plain) } else { plain() }
 }
 
-const MARKS: [u8; 2] = [b'.', b','];
+/// The value of a number or a percentage, by the first decimal mark that fits it.
+pub(crate) fn approximate_number(text: &str) -> Option<f64> {
+    let text = text.trim_end_matches(['%', ' ']);
+    float(text, MARKS.into_iter().find(|&mark| as_number(text, mark).is_some())?)
+}
+
+pub(super) const MARKS: [u8; 2] = [b'.', b','];
+/// How many values of a block are looked at to see whether its text is dates.
+const DATE_SAMPLE: usize = 16;
 
 /// What the values of a column have ruled out and shown. The arrays follow [`MARKS`].
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Clone, Default)]
 pub(super) struct Profile {
     has_values: bool,
     not_integer: bool,
     not_boolean: bool,
-    not_number: [bool; 2],
+    pub not_number: [bool; 2],
     has_fraction: [bool; 2],
+    /// A value such as `1.125`, in which this mark could also group thousands.
+    pub reads_both_ways: [Option<Box<str>>; 2],
+    pub has_marked_point: bool,
+    /// Set for a column that is declared to hold dates.
+    dates: Option<Box<DateProfile>>,
+    /// A date in another spelling than ISO's, from a block of text that is mostly dates.
+    text_date: Option<Box<str>>,
+}
+
+fn text_date(cells: &Cells, column: usize) -> Option<Box<str>> {
+    let values = cells.column(column).filter(|text| !is_missing_date(text)).take(DATE_SAMPLE);
+    let sample: Vec<_> = values.map(|text| (text, is_iso_date(text))).collect();
+    let dates = sample.iter().filter(|(_, is_iso)| is_iso.is_some()).count();
+    sample.iter().find(|(_, is_iso)| *is_iso == Some(false) && dates * 2 >= sample.len()).map(|&(text, _)| text.into())
 }
 
 impl Profile {
-    pub const TEXT: Self = Self {
-        has_values: true,
-        not_integer: true,
-        not_boolean: true,
-        not_number: [true; 2],
-        has_fraction: [false; 2],
-    };
+    pub fn keep_text(&mut self) {
+        (self.has_values, self.not_integer, self.not_boolean, self.not_number) = (true, true, true, [true; 2]);
+    }
+
+    pub fn of_dates(dates: DateProfile) -> Self {
+        Self { dates: Some(Box::new(dates)), ..Self::default() }
+    }
 
     pub fn of(cells: &Cells, column: usize) -> Self {
+        let mut profile = Self { has_marked_point: cells.marked_point[column], ..Self::default() };
         if cells.marked_text[column] {
-            return Self::TEXT;
+            profile.keep_text();
         }
-        let mut profile = Self::default();
         for text in cells.column(column).filter(|text| !text.is_empty()) {
+            if profile.not_boolean && profile.not_number == [true; 2] && profile.not_integer {
+                break;
+            }
             profile.has_values = true;
             profile.not_boolean = profile.not_boolean || boolean(text).is_none();
             if canonical_integer(text).is_some() {
@@ -128,9 +159,14 @@ impl Profile {
                     None => profile.not_number[index] = true,
                 }
             }
-            if profile.not_boolean && profile.not_number == [true; 2] {
-                break;
+            if profile.not_number == [false; 2]
+                && let Some(index) = MARKS.iter().position(|mark| text.as_bytes().contains(mark))
+            {
+                profile.reads_both_ways[index].get_or_insert_with(|| text.into());
             }
+        }
+        if profile.not_number == [true; 2] {
+            profile.text_date = text_date(cells, column);
         }
         profile
     }
@@ -143,46 +179,66 @@ impl Profile {
             self.not_number[index] |= other.not_number[index];
             self.has_fraction[index] |= other.has_fraction[index];
         }
-    }
-}
-
-/// `1,234` reads both ways, so it is a number only if `decimal` or another column shows the mark. `1.234` has a
-/// fraction unless they show a comma.
-pub(super) fn settle(profiles: Vec<Profile>, decimal: Option<u8>) -> Vec<ColumnType> {
-    let proves = |profile: &Profile, index: usize| {
-        !profile.not_number[index] && profile.not_number[1 - index] && profile.has_fraction[index]
-    };
-    let shown = [0, 1].map(|index| profiles.iter().any(|profile| proves(profile, index)));
-    let settle_one = |profile: &Profile| {
-        let fits = |index: usize| !profile.not_number[index] && profile.has_fraction.contains(&true);
-        let is_float = |&index: &usize| match decimal {
-            Some(mark) => mark == MARKS[index] && fits(index),
-            None if shown[index] => proves(profile, index) || (fits(index) && !shown[1 - index]),
-            None => index == 0 && !shown[1] && fits(index) && profile.has_fraction[index],
-        };
-        match (0..MARKS.len()).find(is_float) {
-            _ if !profile.has_values => ColumnType::Blank,
-            _ if !profile.not_integer => ColumnType::Integer,
-            _ if !profile.not_boolean => ColumnType::Boolean,
-            Some(index) => ColumnType::Float { decimal: MARKS[index] },
-            None => ColumnType::Text,
+        for (own, other) in self.reads_both_ways.iter_mut().zip(other.reads_both_ways) {
+            *own = own.take().or(other);
         }
-    };
-    profiles.iter().map(settle_one).collect()
+        self.has_marked_point |= other.has_marked_point;
+        self.text_date = self.text_date.take().or(other.text_date);
+        if let Some(dates) = other.dates {
+            self.dates.get_or_insert_default().absorb(*dates);
+        }
+    }
+
+    /// Whether the values are numbers with this one of the [`MARKS`] alone.
+    pub fn proves(&self, mark: usize) -> bool {
+        !self.not_number[mark] && self.not_number[1 - mark] && self.has_fraction[mark]
+    }
+
+    pub fn text_date(&self) -> Option<String> {
+        self.text_date.as_deref().map(str::to_string)
+    }
+
+    /// What to say of values that were read with this decimal mark, and may have been meant with the other.
+    pub fn doubt(&self, decimal: u8) -> Option<String> {
+        let text = self.reads_both_ways.iter().flatten().next()?;
+        let other = MARKS.into_iter().find(|&mark| mark != decimal)?;
+        Some(format!(
+            "{text} was read as {}, but could be {}; for that, use read_csv(..., decimal => '{}'), or to confirm the \
+             first, decimal => '{}'",
+            float(text, decimal)?,
+            float(text, other)?,
+            other as char,
+            decimal as char
+        ))
+    }
+
+    /// `has_marks` says that the column has a decimal mark in every file.
+    pub fn settle(&self, has_marks: bool, day_first: Option<bool>) -> Result<ColumnType> {
+        Ok(match &self.dates {
+            Some(dates) => ColumnType::Date(dates.settle(day_first)?),
+            None if !self.has_values => ColumnType::Blank,
+            None if !self.not_integer => ColumnType::Integer,
+            None if !self.not_boolean => ColumnType::Boolean,
+            None if has_marks && self.has_fraction.contains(&true) => ColumnType::Float,
+            None => ColumnType::Text,
+        })
+    }
 }
 
 impl ColumnType {
     pub fn data_type(self) -> DataType {
         match self {
             Self::Integer => DataType::Int64,
-            Self::Float { .. } => DataType::Float64,
+            Self::Float => DataType::Float64,
+            Self::Date(spelling) if spelling.has_time => DataType::Timestamp(TimeUnit::Microsecond, None),
+            Self::Date(_) => DataType::Date32,
             Self::Boolean => DataType::Boolean,
             Self::Blank | Self::Text => DataType::Utf8View,
         }
     }
 
     /// None if a value is not of this type.
-    pub fn build(self, cells: &Cells, column: Option<usize>) -> Option<ArrayRef> {
+    pub fn build(self, cells: &Cells, column: Option<usize>, decimal: u8) -> Option<ArrayRef> {
         fn parsed<'a, T, A: FromIterator<Option<T>>>(
             texts: impl Iterator<Item = &'a str>,
             parse: impl Fn(&'a str) -> Option<T>,
@@ -190,7 +246,7 @@ impl ColumnType {
             let mut all_parsed = true;
             let value = |text: &'a str| {
                 let value = if text.is_empty() { return None } else { parse(text) };
-                all_parsed &= value.is_some() || is_missing_number(text);
+                all_parsed &= value.is_some() || is_missing_date(text);
                 value
             };
             let array = texts.map(value).collect();
@@ -200,7 +256,15 @@ impl ColumnType {
         let texts = cells.column(column);
         Some(match self {
             Self::Integer => Arc::new(parsed::<_, Int64Array>(texts, canonical_integer)?),
-            Self::Float { decimal } => Arc::new(parsed::<_, Float64Array>(texts, |text| float(text, decimal))?),
+            Self::Date(spelling) if spelling.has_time => {
+                let micros = |text| Some(spelling.parse(text)?.and_utc().timestamp_micros());
+                Arc::new(parsed::<_, TimestampMicrosecondArray>(texts, micros)?)
+            }
+            Self::Date(spelling) => {
+                let days = |text| Some(Date32Type::from_naive_date(spelling.parse(text)?.date()));
+                Arc::new(parsed::<_, Date32Array>(texts, days)?)
+            }
+            Self::Float => Arc::new(parsed::<_, Float64Array>(texts, |text| float(text, decimal))?),
             Self::Boolean => Arc::new(parsed::<_, BooleanArray>(texts, boolean)?),
             Self::Blank | Self::Text => Arc::new(parsed::<_, StringViewArray>(texts, Some)?),
         })
@@ -211,18 +275,18 @@ impl ColumnType {
 mod tests {
     use super::ColumnType::{Blank, Boolean, Float, Integer, Text};
     use super::*;
+    use crate::formats::text::decimal::{Evidence, Shown, decimal_mark};
 
-    const POINT: ColumnType = Float { decimal: b'.' };
-    const COMMA: ColumnType = Float { decimal: b',' };
-
-    /// Each column is its values, joined by bars.
-    fn types(columns: &[&str], decimal: Option<u8>) -> Vec<ColumnType> {
-        let profile = |values: &&str| {
-            let mut cells = Cells::new(vec!["x".to_string()]);
-            values.split('|').for_each(|value| cells.push_row(1, [value].into_iter()));
-            Profile::of(&cells, 0)
-        };
-        settle(columns.iter().map(profile).collect(), decimal)
+    /// The values are joined by bars.
+    fn type_of(values: &str) -> (ColumnType, Option<u8>) {
+        let mut cells = Cells::new(vec!["x".to_string()]);
+        values.split('|').for_each(|value| cells.push_row(1, [value].into_iter()));
+        let profile = Profile::of(&cells, 0);
+        let shown = Shown::by([&profile]);
+        let evidence =
+            Evidence { given: None, has_semicolons: false, in_file: shown, in_column: shown, in_table: shown };
+        let mark = decimal_mark(&profile, &evidence).map(|decimal| decimal.mark);
+        (profile.settle(mark.is_some(), None).unwrap(), mark)
     }
 
     #[test]
@@ -235,25 +299,25 @@ mod tests {
             ("1|NA", Text),
             ("1|1E5", Text),
             ("9223372036854775808", Text),
-            ("1|2.5|NA|\\N", POINT),
-            ("1e-3", POINT),
+            ("1|2.5|NA|\\N", Float),
+            ("1e-3", Float),
             ("0.5|1234567890123456", Text),
-            ("1,234.5|7", POINT),
-            ("1.234,5|7", COMMA),
+            ("1,234.5|7", Float),
+            ("1.234,5|7", Float),
             ("0,5|1.5", Text),
             ("TRUE|false", Boolean),
             ("true|1", Text),
         ] {
-            assert_eq!(types(&[values], None), [expected], "{values}");
+            assert_eq!(type_of(values).0, expected, "{values}");
         }
     }
 
     #[test]
-    fn a_number_that_reads_both_ways_follows_the_option_or_another_column() {
-        assert_eq!(types(&["1,234"], None), [Text]);
-        assert_eq!(types(&["1,234"], Some(b',')), [COMMA]);
-        assert_eq!(types(&["1,234", "0,5"], None), [COMMA, COMMA]);
-        assert_eq!(types(&["1.234"], None), [POINT]);
+    fn a_column_shows_its_own_decimal_mark() {
+        assert_eq!(type_of("1,234"), (Text, None));
+        assert_eq!(type_of("1,234|0,5"), (Float, Some(b',')));
+        assert_eq!(type_of("1,234|0.5"), (Float, Some(b'.')));
+        assert_eq!(type_of("1.234"), (Float, Some(b'.')));
     }
 
     #[test]
