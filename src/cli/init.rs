@@ -22,6 +22,7 @@ const FILES: &[(&str, &str)] = files![
     "pipelines/share_bands.yaml",
     "sample_data/account_changes.csv",
     "sample_data/banded_holdings.csv",
+    "sample_data/bods.json",
     "sample_data/channels.csv",
     "sample_data/companies.jsonl",
     "sample_data/corners.csv",
