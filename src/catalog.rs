@@ -9,7 +9,8 @@ use datafusion::prelude::{DataFrame, SessionContext};
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::function::{
-    Argument, Call, Canvas, Declaration, Environment, Planner, READ_CSV, READ_JSON, RevealInputs, arguments_of, bind,
+    Argument, Call, Canvas, Declaration, Environment, Planner, READ_CSV, READ_EXCEL, READ_JSON, RevealInputs,
+    arguments_of, bind,
 };
 use crate::picture::Figure;
 use crate::query::Calls;
@@ -34,6 +35,7 @@ pub(crate) static FUNCTIONS: &[&Declaration] = &[
     &flooding::CLUSTERS,
     &walk::RANDOM_WALK,
     &READ_CSV,
+    &READ_EXCEL,
     &READ_JSON,
 ];
 

@@ -7,10 +7,10 @@ use super::terminal::say;
 use crate::error::{At, Result, error};
 
 macro_rules! files {
-    ($($path:literal,)*) => { &[$(($path, include_str!(concat!(env!("CARGO_MANIFEST_DIR"), "/", $path)))),*] };
+    ($($path:literal,)*) => { &[$(($path, include_bytes!(concat!(env!("CARGO_MANIFEST_DIR"), "/", $path)))),*] };
 }
 
-const FILES: &[(&str, &str)] = files![
+const FILES: &[(&str, &[u8])] = files![
     "pipelines/beneficial_owners.yaml",
     "pipelines/bridge.yaml",
     "pipelines/depressions.yaml",
@@ -29,15 +29,15 @@ const FILES: &[(&str, &str)] = files![
     "sample_data/gates.csv",
     "sample_data/holdings.csv",
     "sample_data/listed.csv",
+    "sample_data/register.xlsx",
     "sample_data/streets.csv",
     "sample_data/teams.dgs",
     "sample_data/terrain.csv",
 ];
 
 pub(super) fn main(folder: &Path) -> Result<()> {
-    let is_different = |(name, content): &&(&str, &str)| {
-        std::fs::read(folder.join(name)).is_ok_and(|found| found != content.as_bytes())
-    };
+    let is_different =
+        |(name, content): &&(&str, &[u8])| std::fs::read(folder.join(name)).is_ok_and(|found| found != *content);
     if let Some((name, _)) = FILES.iter().find(is_different) {
         return Err(error!("{} exists with other content, so nothing was written", folder.join(name).display())
             .with_help("choose another folder"));
@@ -46,7 +46,7 @@ pub(super) fn main(folder: &Path) -> Result<()> {
         FILES.iter().map(|(name, content)| (folder.join(name), content)).filter(|(path, _)| !path.exists())
     {
         std::fs::create_dir_all(path.parent().unwrap_or(folder)).at(folder.display())?;
-        std::fs::File::create_new(&path).and_then(|mut file| file.write_all(content.as_bytes())).at(path.display())?;
+        std::fs::File::create_new(&path).and_then(|mut file| file.write_all(content)).at(path.display())?;
     }
     say(&format!("wrote the examples; try: arrowroot run {}", folder.join("pipelines/ownership.yaml").display()));
     Ok(())

@@ -82,6 +82,11 @@ pub(crate) trait Reader: fmt::Debug + Send + Sync {
         None
     }
 
+    /// Whether a column has a workbook's percent cells, which its text copy gives with their sign.
+    fn has_percent_cells(&self, _column: usize) -> bool {
+        false
+    }
+
     /// Where values came as text: the reader with one more column, which has those of `column` as they were written.
     fn with_text_copy(&self, _column: usize, _name: &str) -> Option<Arc<dyn Reader>> {
         None

@@ -16,8 +16,8 @@ mod target;
 mod text;
 mod union;
 mod unread;
+mod workbook;
 mod write;
-mod xlsx;
 
 pub(crate) use checkpoint::{Checkpoint, CheckpointWriter};
 pub(crate) use csv::{CSV, is_edge_list};

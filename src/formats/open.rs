@@ -11,6 +11,7 @@ use super::format::{Format, ReadOptions};
 use super::partitions::partition_columns;
 use super::registry::{format_by_name, format_of};
 use super::table::FileTable;
+use super::workbook::XLSX;
 use crate::error::{Error, ErrorKind, Result, error};
 use crate::storage::{File, Location, Storage};
 
@@ -100,7 +101,11 @@ fn inspect(
     folder: &Location,
     options: &ReadOptions,
 ) -> Result<FileTable> {
-    let reader = common_format(storage, (location, folder), &files, options)?.open(storage, &files, options)?;
+    let format = common_format(storage, (location, folder), &files, options)?;
+    if options.sheet.is_some() && format.name() != XLSX.name() {
+        return Err(error!("{location} is no workbook, and has no sheets").with_help("leave out the sheet"));
+    }
+    let reader = format.open(storage, &files, options)?;
     let partitions = partition_columns(&files, folder);
     Ok(FileTable::new(storage, location, files, reader, partitions))
 }

@@ -5,14 +5,14 @@ use encoding_rs::UTF_8;
 use super::compression::{decompressed, extension, peek};
 use super::format::{Format, ReadOptions};
 use super::unread::refuse_unread;
-use super::{arrow, csv, json, parquet, xlsx};
+use super::{arrow, csv, json, parquet, workbook};
 use crate::error::{At, Result};
 use crate::storage::{File, Location, Storage};
 
 const START_BYTES: usize = 2048;
 
 pub(crate) static FORMATS: &[&dyn Format] =
-    &[parquet::PARQUET, csv::CSV, csv::TSV, json::JSON_LINES, json::JSON, arrow::ARROW, xlsx::XLSX];
+    &[parquet::PARQUET, csv::CSV, csv::TSV, json::JSON_LINES, json::JSON, arrow::ARROW, workbook::XLSX];
 
 /// The format that a location's extension stands for.
 pub(crate) fn format_by_name(location: &Location) -> Option<&'static dyn Format> {

@@ -81,6 +81,11 @@ impl FileTable {
         self.reader.text_date(column)
     }
 
+    /// See [`Reader::has_percent_cells`].
+    pub fn has_percent_cells(&self, column: usize) -> bool {
+        self.reader.has_percent_cells(column)
+    }
+
     /// See [`Reader::with_text_copy`]. Also gives the places of the column and of its copy.
     pub fn with_text_copy(&self, column: usize, name: &str) -> Option<(Self, [usize; 2])> {
         let (reader, copy) = (self.reader.with_text_copy(column, name)?, self.stored_columns());

@@ -89,7 +89,7 @@ fn table_of(
     if let Body::Opens(open) = declaration.body {
         return open(&options, environment);
     }
-    let inputs = bind_inputs(declaration.signature, tables, &renamed, environment)?;
+    let inputs = bind_inputs(declaration.signature, tables, &renamed, &options, environment)?;
     let [ids, labels] = id_types(&inputs, (declaration.stored_types)(&options, environment)?);
     let is_repeatable = !has_varying_option && (declaration.is_repeatable)(&options);
     let (signature, environment) = (declaration.signature, Arc::clone(environment));

@@ -117,11 +117,13 @@ pub(crate) struct Column {
     /// An absent optional column reads as all NULL, and skips no row.
     pub is_optional: bool,
     pub nulls: OnNull,
+    /// Whether a call takes its bare numbers for percentages.
+    pub is_in_percent: fn(&Options) -> bool,
 }
 
 impl Column {
     pub const fn required(name: &'static str, kind: Kind) -> Self {
-        Self { name, kind, is_optional: false, nulls: OnNull::SkipRow }
+        Self { name, kind, is_optional: false, nulls: OnNull::SkipRow, is_in_percent: |_| false }
     }
 
     pub const fn optional(self) -> Self {

@@ -7,7 +7,7 @@ use datafusion::logical_expr::LogicalPlan;
 use crate::error::Result;
 use crate::formats::WholeNumbers;
 use crate::graph::{value_type, whole_number};
-use crate::query::{Leaf, with_spelling};
+use crate::query::{Leaf, with_percent_signs, with_spelling};
 
 /// How one column is taken.
 #[derive(Debug, Clone, Default)]
@@ -42,6 +42,11 @@ impl Reading {
             *plan = spelled.plan;
         }
         Ok(Self { spelling, leaves, ..Self::default() })
+    }
+
+    /// Adds the spelling of a column whose bare numbers are percentages, if it has a workbook's percent cells.
+    pub fn of_percentages(plan: &mut LogicalPlan, column: usize) -> Result<Self> {
+        Ok(Self { spelling: with_percent_signs(plan, column)?, ..Self::default() })
     }
 
     /// Looks whether text that serves as ids is all whole numbers.

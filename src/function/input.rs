@@ -9,6 +9,7 @@ use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, lit};
 use super::columns::{Column, Input, Kind};
 use super::environment::Environment;
 use super::id_columns::Reading;
+use super::options::Options;
 use super::signature::Signature;
 use crate::error::{At, Error, Result, error};
 use crate::graph::{IdType, value_type};
@@ -82,7 +83,12 @@ fn fits(kind: Kind, data_type: &DataType) -> bool {
 
 impl BoundInput {
     /// `renamed` maps declared names to the user's, for those of them that this table has.
-    pub fn new(declared: &'static Input, mut plan: LogicalPlan, renamed: &BTreeMap<&str, String>) -> Result<Self> {
+    pub fn new(
+        declared: &'static Input,
+        mut plan: LogicalPlan,
+        renamed: &BTreeMap<&str, String>,
+        options: &Options,
+    ) -> Result<Self> {
         let mut found: Vec<(&Column, usize)> = Vec::new();
         for column in declared.columns {
             let wanted = renamed.get(column.name).map_or(column.name, String::as_str);
@@ -102,6 +108,7 @@ impl BoundInput {
             let reading = match column.kind {
                 Kind::Id => check_computed_ids(&plan, index).and_then(|()| Reading::of(&mut plan, index)?.as_ids())?,
                 Kind::Label if !is_computed_with(&plan, index)? => Reading::of(&mut plan, index)?,
+                _ if (column.is_in_percent)(options) => Reading::of_percentages(&mut plan, index)?,
                 _ => Reading::default(),
             };
             let taken = reading.spelling.clone().unwrap_or_else(|| name.clone());
@@ -190,6 +197,7 @@ pub(super) fn bind_inputs(
     signature: &'static Signature,
     mut tables: BTreeMap<&str, LogicalPlan>,
     renamed: &BTreeMap<&str, String>,
+    options: &Options,
     environment: &Environment,
 ) -> Result<Vec<BoundInput>> {
     for input in signature.inputs {
@@ -215,7 +223,7 @@ pub(super) fn bind_inputs(
         let mut renamed = renamed.clone();
         renamed
             .retain(|name, _| !(input.is_result && is_shared(name) && matches!(find_column(plan, name), Ok(Some(_)))));
-        BoundInput::new(input, plan.clone(), &renamed)
+        BoundInput::new(input, plan.clone(), &renamed, options)
     };
     let mut inputs: Vec<BoundInput> = given().map(bind).collect::<Result<_>>()?;
     keep_point_zero_beside_text(&mut inputs).map(|()| inputs)

@@ -59,7 +59,7 @@ impl CallTable {
                 let table = Arc::new(MemTable::try_new(nodes.schema(), vec![vec![nodes]])?);
                 call.inputs.push(BoundInput {
                     is_filter: true,
-                    ..BoundInput::new(input, scan("filter", table)?, &BTreeMap::new())?
+                    ..BoundInput::new(input, scan("filter", table)?, &BTreeMap::new(), &call.options)?
                 });
             }
         }

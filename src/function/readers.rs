@@ -13,22 +13,28 @@ use crate::error::{Result, error};
 use crate::formats::ReadOptions;
 
 choices! {
-    enum DecimalMark { Point = ".", Comma = "," }
+    pub(super) enum DecimalMark { Point = ".", Comma = "," }
 }
 
 pub(super) const LOCATION: Opt<String> = Opt::location("location", "a file, folder or glob").required();
 const DELIMITER: Opt<Option<String>> =
     Opt::text("delimiter", "one character; '\\t' is a tab, and ' ' any run of blanks");
 const ENCODING: Opt<Option<String>> = Opt::text("encoding", "such as 'windows-1252' or 'utf-16le'");
-const SKIP: Opt<Option<i64>> = Opt::integer("skip", 0, u32::MAX as i64, "how many lines stand above the header");
-const NAMES: Opt<Option<Vec<String>>> = Opt::texts("names", "the column names of a file with no header");
-const DECIMAL: Opt<Option<DecimalMark>> = Opt::choice("decimal", "the decimal mark");
-const TEXT: Opt<Option<Vec<String>>> = Opt::texts("text", "columns that keep their spelling, such as ids like 1.10");
-const DATES: Opt<Option<Vec<String>>> = Opt::texts("dates", "columns of dates, such as 31/12/2023 or Dec 31, 2023");
-const DAY_FIRST: Opt<Option<bool>> = Opt::flag("day_first", "whether 01/02/2024 is in February, where no value tells");
+pub(super) const SKIP: Opt<Option<i64>> =
+    Opt::integer("skip", 0, u32::MAX as i64, "how many lines stand above the header");
+pub(super) const NAMES: Opt<Option<Vec<String>>> = Opt::texts("names", "the column names of a file with no header");
+pub(super) const DECIMAL: Opt<Option<DecimalMark>> = Opt::choice("decimal", "the decimal mark");
+pub(super) const TEXT: Opt<Option<Vec<String>>> =
+    Opt::texts("text", "columns that keep their spelling, such as ids like 1.10");
+pub(super) const DATES: Opt<Option<Vec<String>>> =
+    Opt::texts("dates", "columns of dates, such as 31/12/2023 or Dec 31, 2023");
+pub(super) const DAY_FIRST: Opt<Option<bool>> =
+    Opt::flag("day_first", "whether 01/02/2024 is in February, where no value tells");
 const ESCAPE: Opt<Option<String>> =
     Opt::text("escape", "what stands before a quote in a field: '\\', or '\"' as in RFC 4180");
 const COMMENT: Opt<Option<String>> = Opt::text("comment", "what starts a line that is passed over; '' if nothing does");
+pub(super) const SHEET: Opt<Option<String>> =
+    Opt::text("sheet", "its name; by default the first visible one that holds a table");
 
 pub(crate) static READ_CSV: Declaration = Declaration::new(
     &Signature {
@@ -82,7 +88,7 @@ fn encoding(label: &str) -> Result<&'static Encoding> {
     })
 }
 
-fn open(options: &Options, environment: &Environment) -> Result<Arc<dyn TableProvider>> {
+pub(super) fn open(options: &Options, environment: &Environment) -> Result<Arc<dyn TableProvider>> {
     let overrides = ReadOptions {
         delimiter: options.get(&DELIMITER).as_deref().map(delimiter).transpose()?,
         encoding: options.get(&ENCODING).as_deref().map(encoding).transpose()?,
@@ -94,6 +100,7 @@ fn open(options: &Options, environment: &Environment) -> Result<Arc<dyn TablePro
         day_first: options.get(&DAY_FIRST),
         escape: options.get(&ESCAPE).as_deref().map(escape).transpose()?,
         comment: options.get(&COMMENT),
+        sheet: options.get(&SHEET),
         ..ReadOptions::default()
     };
     Ok(environment.open(&environment.storage.locate(&options.get(&LOCATION))?, &overrides)?)

@@ -8,7 +8,10 @@ use crate::function::{Column, Input, Kind, Opt, Options, Output, Signature, choi
 
 pub(super) const OWNER: Column = Column::required("owner", Kind::Id);
 pub(super) const COMPANY: Column = Column::required("owned", Kind::Id);
-pub(super) const SHARE: Column = Column::required("share", Kind::Number(shares));
+pub(super) const SHARE: Column = Column {
+    is_in_percent: |options| options.get(&UNIT) == Unit::Percent,
+    ..Column::required("share", Kind::Number(shares))
+};
 
 pub(super) const HOLDINGS: Input =
     Input::required("holdings", &[OWNER, COMPANY, SHARE], "direct stakes; rows for one pair add up").needing(96);

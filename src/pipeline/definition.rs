@@ -10,7 +10,7 @@ use super::yaml::{Node, Place};
 use crate::catalog::FUNCTIONS;
 use crate::error::{At, Error, Result, error};
 use crate::formats::{FORMATS, Target, format_by_name};
-use crate::function::{Declaration, READ_CSV};
+use crate::function::{Declaration, OptSpec, READ_CSV, READ_EXCEL};
 use crate::runtime::Value;
 use crate::storage::{Location, read_small_text};
 
@@ -90,7 +90,8 @@ impl Reader {
             arguments.extend(self.arguments(node)?.into_iter().filter(|(key, ..)| key != "path"));
         }
         arguments.push(("location".to_string(), self.scope.text(path_in(node)?)?.into(), node.place.clone()));
-        let action = Action::Function { declaration: &READ_CSV, arguments };
+        let declaration = if arguments.iter().any(|(key, ..)| key == "sheet") { &READ_EXCEL } else { &READ_CSV };
+        let action = Action::Function { declaration, arguments };
         Ok(Step {
             name: name.to_lowercase(),
             place: node.place.clone(),
@@ -175,8 +176,14 @@ fn path_in(node: &Node) -> Result<&Node> {
     if node.is_map() { node.require("path") } else { Ok(node) }
 }
 
+/// Those of all readers.
+pub(super) fn source_options() -> impl Iterator<Item = &'static OptSpec> {
+    let is_new = |option: &&OptSpec| READ_CSV.options.iter().all(|known| known.name != option.name);
+    READ_CSV.options.iter().chain(READ_EXCEL.options.iter().filter(is_new))
+}
+
 fn source_keys() -> Vec<&'static str> {
-    READ_CSV.options.iter().map(|option| if option.name == "location" { "path" } else { option.name }).collect()
+    source_options().map(|option| if option.name == "location" { "path" } else { option.name }).collect()
 }
 
 /// The step or source that a function's argument names. A table argument with a `/` or a `.` is a location instead.

@@ -2,10 +2,11 @@
 
 use serde_json::{Map, Value, json};
 
+use super::definition::source_options;
 use super::iteration::DEFAULT_MAX_ROUNDS;
 use crate::catalog::FUNCTIONS;
 use crate::formats::FORMATS;
-use crate::function::{Declaration, OptKind, OptSpec, READ_CSV};
+use crate::function::{Declaration, OptKind, OptSpec};
 
 fn or_variable(schema: Value) -> Value {
     json!({"anyOf": [schema, {"$ref": "#/$defs/variable"}]})
@@ -58,8 +59,7 @@ fn function(declaration: &Declaration) -> Value {
 pub(crate) fn json_schema() -> Value {
     let (text, count) = (json!({"type": "string"}), or_variable(json!({"type": "integer", "minimum": 0})));
     let columns = json!({"type": ["string", "array"], "items": text});
-    let reader_options =
-        READ_CSV.options.iter().map(|declared| (declared.name.replace("location", "path"), option(declared)));
+    let reader_options = source_options().map(|declared| (declared.name.replace("location", "path"), option(declared)));
     let write = json!({
         "path": text,
         "format": or_variable(json!({"enum": FORMATS.iter().map(|format| format.name()).collect::<Vec<_>>()})),

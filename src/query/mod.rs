@@ -7,6 +7,7 @@ mod letter_case;
 mod marks;
 mod merged_ids;
 mod origin;
+mod percent;
 mod reads;
 mod references;
 mod scan;
@@ -19,6 +20,7 @@ mod values;
 
 pub(crate) use merged_ids::{check_computed_ids, check_merged_numbers};
 pub(crate) use origin::{Origin, Planned, is_computed_with};
+pub(crate) use percent::with_percent_signs;
 pub(crate) use reads::{Reads, varies};
 pub(crate) use references::References;
 pub(crate) use scan::{column_named, scan, scan_call};

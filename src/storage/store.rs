@@ -4,6 +4,7 @@ use std::io::{self, Read, Seek, SeekFrom};
 use std::sync::Arc;
 
 use bytes::{Buf, Bytes};
+use datafusion::execution::memory_pool::MemoryPool;
 use datafusion::execution::object_store::ObjectStoreUrl;
 use datafusion::execution::runtime_env::RuntimeEnv;
 use futures::{StreamExt, TryStreamExt};
@@ -97,6 +98,10 @@ fn remote_file(near: &Location, meta: ObjectMeta) -> File {
 impl Storage {
     pub fn new(runtime: Arc<RuntimeEnv>, monitor: Arc<Monitor>, base: &str, work_dir: Option<Location>) -> Self {
         Self { runtime, monitor, base: base.into(), work_dir }
+    }
+
+    pub fn memory_pool(&self) -> &Arc<dyn MemoryPool> {
+        &self.runtime.memory_pool
     }
 
     pub fn locate(&self, text: &str) -> Result<Location> {

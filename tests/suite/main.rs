@@ -28,5 +28,6 @@ mod state;
 mod support;
 mod tracker;
 mod walk;
+mod workbooks;
 mod writes;
 mod zips;

@@ -1,7 +1,7 @@
 //! Runs every `tests/slt/**/*.slt` on both engines. `SLT=text cargo test slt` runs those with `text` in their path.
 //!
 //! The format is [sqllogictest](https://docs.rs/sqllogictest). Each file has a fresh session, in a temporary folder with
-//! a copy of `sample_data/`. `onlyif memory` or `onlyif relational` keeps a record to one engine.
+//! copies of `sample_data/` and `tests/data/`. `onlyif memory` or `onlyif relational` keeps a record to one engine.
 //!
 //! - Column types are checked: `I` for integers, `R` for floats and decimals, and `T` for all else.
 //! - Floats have 12 significant digits. Text is quoted if it is empty, is the word `NULL`, or has a space, a quote or
@@ -212,10 +212,12 @@ async fn run_script(engine: Engine, name: &str, script: &str) -> Vec<String> {
         Ok(records) => records,
         Err(fault) => return vec![fault.to_string()],
     };
-    let (folder, samples) = (tempfile::tempdir().unwrap(), Path::new(ROOT).join("sample_data"));
+    let folder = tempfile::tempdir().unwrap();
     let database = Database::new(engine, &folder.path().canonicalize().unwrap());
-    for name in files_below(&samples) {
-        database.write_file(&format!("sample_data/{name}"), &std::fs::read(samples.join(&name)).unwrap());
+    for data in ["sample_data", "tests/data"] {
+        for path in files_below(&Path::new(ROOT).join(data)).iter().map(|name| format!("{data}/{name}")) {
+            database.write_file(&path, &std::fs::read(Path::new(ROOT).join(&path)).unwrap());
+        }
     }
     let mut runner = Runner::new(|| std::future::ready(Ok(database.clone())));
     runner.with_column_validator(strict_column_validator);

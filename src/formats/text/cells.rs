@@ -1,5 +1,9 @@
 //! A block of rows as untyped text.
 
+use std::collections::BTreeMap;
+
+use datafusion::arrow::array::StringViewArray;
+
 /// Something that was read one way and could have been meant another.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct ParseWarning {
@@ -24,6 +28,8 @@ pub(crate) struct Cells {
     pub marked_text: Vec<bool>,
     /// Columns in which the format shows a point to be a decimal mark.
     pub marked_point: Vec<bool>,
+    /// For columns with percent cells, the values as a spreadsheet shows them: `60%` for 0.6.
+    pub shown: BTreeMap<usize, StringViewArray>,
     pub lines: Vec<u64>,
     pub warnings: Vec<ParseWarning>,
     pub cautions: Vec<ParseWarning>,

@@ -22,5 +22,5 @@ pub(crate) use decode::decoded;
 pub(super) use escape::Escape;
 pub(super) use header::{Header, Row, SAMPLE_ROWS, commonest};
 pub(super) use reader::{Block, Blocks, Layout, TextReader};
-pub(super) use typing::{approximate_number, looks_numeric};
+pub(super) use typing::{MARKS, approximate_number, looks_numeric, number_with};
 pub(crate) use typing::{canonical_integer, is_missing_number};

@@ -40,6 +40,10 @@ pub(crate) trait Layout: fmt::Debug + Send + Sync + 'static {
         false
     }
 
+    fn has_percent_cells(&self, _column: &str) -> bool {
+        false
+    }
+
     fn blocks(&self, storage: &Storage, file: &File) -> Result<Blocks>;
 }
 
@@ -69,6 +73,12 @@ impl<L: Layout> Reader for TextReader<L> {
         self.columns.get(column)?.text_date.as_deref()
     }
 
+    fn has_percent_cells(&self, column: usize) -> bool {
+        self.columns
+            .get(column)
+            .is_some_and(|column| self.parts.iter().any(|part| part.layout.has_percent_cells(&column.source)))
+    }
+
     fn with_text_copy(&self, column: usize, name: &str) -> Option<Arc<dyn Reader>> {
         let source = self.columns.get(column)?.source.clone();
         let copy = TextColumn { name: name.to_string(), source, column_type: ColumnType::Text, text_date: None };
@@ -84,8 +94,12 @@ impl<L: Layout> Reader for TextReader<L> {
         Ok(Box::new(map_ahead(layout.blocks(storage, file)?, move |block: Block| {
             let cells = block()?;
             let positions = Positions::of(&cells.names);
-            let array = |(TextColumn { source, column_type, .. }, decimal): &(TextColumn, u8)| {
-                let array = column_type.build(&cells, positions.get(source), *decimal);
+            let array = |(TextColumn { name, source, column_type, .. }, decimal): &(TextColumn, u8)| {
+                let position = positions.get(source);
+                let shown = position.filter(|_| name != source).and_then(|position| cells.shown.get(&position));
+                let array = shown
+                    .map(|shown| Arc::new(shown.clone()) as _)
+                    .or_else(|| column_type.build(&cells, position, *decimal));
                 array.ok_or_else(|| error!("{location} changed while it was being read").with_help("run again"))
             };
             let arrays = columns.iter().map(array).collect::<Result<_>>()?;

@@ -93,11 +93,15 @@ fn float(text: &str, decimal: u8) -> Option<f64> {
 
 /// The value of a number or a percentage, by the first decimal mark that fits it.
 pub(crate) fn approximate_number(text: &str) -> Option<f64> {
-    let text = text.trim_end_matches(['%', ' ']);
-    float(text, MARKS.into_iter().find(|&mark| as_number(text, mark).is_some())?)
+    MARKS.into_iter().find_map(|mark| number_with(text.trim_end_matches(['%', ' ']), mark))
 }
 
-pub(super) const MARKS: [u8; 2] = [b'.', b','];
+/// The value of text that is a number with this decimal mark.
+pub(crate) fn number_with(text: &str, decimal: u8) -> Option<f64> {
+    as_number(text, decimal).and_then(|_| float(text, decimal))
+}
+
+pub(crate) const MARKS: [u8; 2] = [b'.', b','];
 /// How many values of a block are looked at to see whether its text is dates.
 const DATE_SAMPLE: usize = 16;
 
