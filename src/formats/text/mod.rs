@@ -15,7 +15,7 @@ mod reader;
 mod survey;
 mod typing;
 
-pub(super) use cells::{Cells, ParseWarning, is_invisible};
+pub(super) use cells::{Cells, ParseWarning, is_invisible, same_name};
 pub(super) use chunks::{Chunk, Chunks, MAX_RECORD_BYTES, count};
 pub(crate) use dates::is_iso_date;
 pub(crate) use decode::decoded;
