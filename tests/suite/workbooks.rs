@@ -70,6 +70,7 @@ fn repeats_in_ods_count_against_the_limit() {
     let (lab, mut archive) = (Lab::new(), ZipWriter::new(Cursor::new(Vec::new())));
     archive.start_file("mimetype", SimpleFileOptions::default()).unwrap();
     archive.write_all(b"application/vnd.oasis.opendocument.spreadsheet").unwrap();
+    archive.start_file("META-INF/manifest.xml", SimpleFileOptions::default()).unwrap();
     archive.start_file("content.xml", SimpleFileOptions::default()).unwrap();
     let content = r#"<spreadsheet><table name="S"><table-row number-rows-repeated="999999999">
         <table-cell number-columns-repeated="9"><p>a</p></table-cell></table-row></table></spreadsheet>"#;
