@@ -29,5 +29,7 @@ pub(crate) use registry::{FORMATS, format_by_name};
 pub(crate) use spelling::{WholeNumbers, two_spellings};
 pub(crate) use table::FileTable;
 pub(crate) use target::Target;
-pub(crate) use text::{canonical_integer, decoded, is_iso_date, is_missing_number};
+pub(crate) use text::{
+    DateProfile, DateSpelling, canonical_integer, decoded, is_iso_date, is_missing_date, is_missing_number,
+};
 pub(crate) use write::{write_stream, write_to};

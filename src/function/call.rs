@@ -11,6 +11,7 @@ use super::environment::Environment;
 use super::input::BoundInput;
 use super::options::Options;
 use super::signature::Signature;
+use crate::error::Result;
 use crate::graph::IdType;
 use crate::runtime::Value;
 
@@ -48,9 +49,25 @@ impl Call {
         self.input(input.name).is_some_and(|input| input.has_column(column.name))
     }
 
-    /// The type that a column has in the user's table.
+    /// Whether an input is a file with no header and no rows, and so has just the columns that it must.
+    pub fn is_blank(&self, input: &Input) -> bool {
+        self.input(input.name)
+            .is_some_and(|input| input.plan.schema().fields().iter().all(|field| field.data_type().is_null()))
+    }
+
+    /// A column as the user's table has it.
+    pub fn given_field(&self, input: &Input, column: Column) -> Option<&Field> {
+        Some(self.input(input.name)?.plan.schema().field_with_unqualified_name(column.name).ok()?)
+    }
+
     pub fn given_type(&self, input: &Input, column: Column) -> Option<&DataType> {
-        Some(self.input(input.name)?.plan.schema().field_with_unqualified_name(column.name).ok()?.data_type())
+        self.given_field(input, column).map(Field::data_type)
+    }
+
+    /// Fails if an input has two columns that could be this one, and so counts as having none.
+    pub fn check_unambiguous(&self, input: &Input, column: Column) -> Result<()> {
+        let ambiguous = self.input(input.name).into_iter().flat_map(|input| &input.ambiguous);
+        ambiguous.filter(|(name, _)| *name == column.name).try_for_each(|(_, fault)| Err(fault.clone()))
     }
 
     /// What marks the ids of the inputs as more than their type, such as UUIDs.
@@ -73,6 +90,7 @@ impl Call {
         let is_there = |output: &&Output| match output.when {
             When::Always => true,
             When::OptionIs(option, choice) => self.options.0.get(option) == Some(&choice.into()),
+            When::InputGiven(input) => self.input(input).is_some(),
             When::InputHas(input, column) => self.input(input).is_some_and(|input| input.has_column(column)),
         };
         self.signature.outputs().filter(is_there).copied().collect()
@@ -85,6 +103,9 @@ impl Call {
             Kind::Label => self.labels.inner(),
             Kind::IdList => DataType::new_list(self.ids.inner(), true),
             Kind::Float | Kind::Number(_) => DataType::Float64,
+            Kind::Parsed(_, data_type) => data_type(),
+            Kind::Given | Kind::Date => DataType::Date32,
+            Kind::TextList => DataType::new_list(DataType::Utf8View, true),
             Kind::Integer => DataType::Int64,
             Kind::Boolean => DataType::Boolean,
             Kind::Text => DataType::Utf8View,

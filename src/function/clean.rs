@@ -11,7 +11,7 @@ use datafusion::arrow::util::display::array_value_to_string;
 use datafusion::common::ScalarValue;
 
 use super::call::Call;
-use super::columns::{Column, Kind, OnNull};
+use super::columns::{Column, Input, Kind, OnNull};
 use super::id_columns::Reading;
 use super::input::BoundInput;
 use crate::error::{BadValue, Error, ErrorKind, Result, error};
@@ -77,15 +77,20 @@ fn booleans(array: &ArrayRef) -> Result<ArrayRef, BadValue> {
 }
 
 impl Call {
-    pub(super) fn clean_schema(&self, columns: &[Column]) -> SchemaRef {
-        let field = |column: &Column| Field::new(column.name, self.inner_type(column.kind), true);
-        Arc::new(Schema::new(columns.iter().map(field).collect::<Vec<_>>()))
+    pub(super) fn clean_schema(&self, input: &Input) -> SchemaRef {
+        let field = |column: &Column| {
+            let given = self.given_type(input, *column).filter(|_| matches!(column.kind, Kind::Given));
+            Field::new(column.name, given.cloned().unwrap_or_else(|| self.inner_type(column.kind)), true)
+        };
+        Arc::new(Schema::new(input.columns.iter().map(field).collect::<Vec<_>>()))
     }
 
     fn clean_column(&self, column: &Column, reading: &Reading, array: &ArrayRef) -> Result<ArrayRef, BadValue> {
         let cleaned: ArrayRef = match column.kind {
             Kind::Float => Arc::new(numbers(array)?),
             Kind::Number(read) => Arc::new(read(array, &self.options)?),
+            Kind::Parsed(parse, _) => parse(array, &self.options)?,
+            Kind::Given => Arc::clone(array),
             _ if array.logical_null_count() == array.len() => {
                 new_null_array(&self.inner_type(column.kind), array.len())
             }
@@ -96,7 +101,7 @@ impl Call {
             Kind::Label => self.labels.to_inner(array, false)?,
             Kind::Integer => whole_numbers(&without_missing(array)?)?,
             Kind::Boolean => booleans(array)?,
-            Kind::Text => cast(array, &DataType::Utf8View)?,
+            Kind::Text | Kind::Date | Kind::TextList => cast(array, &self.inner_type(column.kind))?,
         };
         match cleaned
             .nulls()
@@ -124,7 +129,7 @@ impl Call {
             }
             arrays.push(array);
         }
-        let cleaned = RecordBatch::try_new(self.clean_schema(input.declared.columns), arrays)?;
+        let cleaned = RecordBatch::try_new(self.clean_schema(input.declared), arrays)?;
         Ok(match kept {
             Some(kept) => filter_record_batch(&cleaned, &BooleanArray::new(kept.into_inner(), None))?,
             None => cleaned,

@@ -1,6 +1,7 @@
 //! The tables that a function takes, and the columns that it reads and gives.
 
 use datafusion::arrow::array::{ArrayRef, Float64Array};
+use datafusion::arrow::datatypes::DataType;
 
 use super::options::Options;
 use crate::error::{BadValue, Result};
@@ -17,6 +18,8 @@ pub(crate) struct Input {
     pub among: &'static [&'static str],
     /// The table is an earlier result, so a `COLUMN_column` that is meant for another table leaves its columns alone.
     pub is_result: bool,
+    /// Ends the warning about skipped rows.
+    pub if_skipped: &'static str,
     /// The output column that this table restricts. A filter on that column can then stand in for the table.
     pub restricts: Option<&'static str>,
     /// The stored format that the table may be in, and its newest version.
@@ -38,6 +41,7 @@ impl Input {
             only_selects: false,
             among: &[],
             is_result: false,
+            if_skipped: "",
             restricts: None,
             format: None,
             bytes_per_row: 16,
@@ -69,6 +73,8 @@ impl Input {
 /// Reads a column as numbers, and checks them.
 pub(crate) type NumberReader = fn(&ArrayRef, &Options) -> Result<Float64Array, BadValue>;
 
+pub(crate) type Parser = fn(&ArrayRef, &Options) -> Result<ArrayRef, BadValue>;
+
 #[derive(Debug, Clone, Copy)]
 pub(crate) enum Kind {
     /// All the id columns of a call share one type.
@@ -80,6 +86,12 @@ pub(crate) enum Kind {
     Float,
     /// With a reader of its own.
     Number(NumberReader),
+    /// With a reader of its own, which gives this type.
+    Parsed(Parser, fn() -> DataType),
+    /// In whatever type it comes, for an engine that needs all of it to tell what it means.
+    Given,
+    Date,
+    TextList,
     Integer,
     Boolean,
     Text,
@@ -94,6 +106,9 @@ impl Kind {
             Self::Label => "label",
             Self::IdList => "list of ids",
             Self::Float | Self::Number(_) => "number",
+            Self::Parsed(..) | Self::Given => "value",
+            Self::Date => "date",
+            Self::TextList => "list of text",
             Self::Integer => "integer",
             Self::Boolean => "boolean",
             Self::Text => "text",
@@ -151,6 +166,7 @@ pub(crate) enum When {
     Always,
     OptionIs(&'static str, &'static str),
     InputHas(&'static str, &'static str),
+    InputGiven(&'static str),
 }
 
 #[derive(Debug, Clone, Copy)]

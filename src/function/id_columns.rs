@@ -50,7 +50,7 @@ impl Reading {
     }
 
     /// Looks whether text that serves as ids is all whole numbers.
-    pub fn as_ids(mut self) -> Result<Self> {
+    pub fn into_ids(mut self) -> Result<Self> {
         if self.spelling.is_none()
             && !self.leaves.iter().all(|leaf| leaf.written.is_some() && leaf.data_type.is_string())
         {

@@ -31,6 +31,8 @@ pub(super) struct BoundInput {
     pub present: Vec<PresentColumn>,
     /// It stands for a filter of the query, and was no argument.
     pub is_filter: bool,
+    /// The columns of [`Kind::Given`] whose name stands twice. That matters only to a call that uses them.
+    pub ambiguous: Vec<(&'static str, Error)>,
 }
 
 /// The index of a column by its exact name, or else whatever its letter case and the spaces around it.
@@ -74,10 +76,11 @@ fn fits(kind: Kind, data_type: &DataType) -> bool {
     let data_type = value_type(data_type);
     match kind {
         Kind::Id | Kind::IdList => IdType::can_be_id(data_type),
-        Kind::Float | Kind::Number(_) | Kind::Integer => {
+        Kind::Float | Kind::Number(_) | Kind::Parsed(..) | Kind::Integer => {
             data_type.is_numeric() || data_type.is_string() || data_type.is_null()
         }
-        Kind::Label | Kind::Boolean | Kind::Text => !data_type.is_nested(),
+        Kind::Given => true,
+        Kind::Label | Kind::Boolean | Kind::Text | Kind::Date | Kind::TextList => !data_type.is_nested(),
     }
 }
 
@@ -90,9 +93,17 @@ impl BoundInput {
         options: &Options,
     ) -> Result<Self> {
         let mut found: Vec<(&Column, usize)> = Vec::new();
+        let mut ambiguous = Vec::new();
         for column in declared.columns {
             let wanted = renamed.get(column.name).map_or(column.name, String::as_str);
-            match find_column(&plan, wanted).at(declared.name)?.or(find_column(&plan, column.name).ok().flatten()) {
+            let index = match find_column(&plan, wanted).at(declared.name) {
+                Err(fault) if matches!(column.kind, Kind::Given) => {
+                    ambiguous.push((column.name, fault));
+                    continue;
+                }
+                index => index?,
+            };
+            match index.or(find_column(&plan, column.name).ok().flatten()) {
                 Some(index) => found.push((column, index)),
                 None if column.is_optional => {}
                 None => return Err(missing_column(declared, &plan, column.name, wanted)),
@@ -106,7 +117,9 @@ impl BoundInput {
             let name = &names[index];
             let index = plan.schema().index_of_column(name)?;
             let reading = match column.kind {
-                Kind::Id => check_computed_ids(&plan, index).and_then(|()| Reading::of(&mut plan, index)?.as_ids())?,
+                Kind::Id => {
+                    check_computed_ids(&plan, index).and_then(|()| Reading::of(&mut plan, index)?.into_ids())?
+                }
                 Kind::Label if !is_computed_with(&plan, index)? => Reading::of(&mut plan, index)?,
                 _ if (column.is_in_percent)(options) => Reading::of_percentages(&mut plan, index)?,
                 _ => Reading::default(),
@@ -133,7 +146,7 @@ impl BoundInput {
             origin: Origin::of(&plan, index),
             reading,
         });
-        let input = Self { declared, present: present.collect(), plan, is_filter: false };
+        let input = Self { declared, present: present.collect(), plan, is_filter: false, ambiguous };
         input.check_format().map(|()| input)
     }
 

@@ -67,7 +67,7 @@ impl OptKind {
             }
             (Self::Numbers, Value::List(items)) => each(Self::Number(f64::NEG_INFINITY, f64::INFINITY), items),
             (Self::Texts, Value::List(items)) => each(Self::Text, items),
-            (Self::Numbers, single) => self.accept(&Value::List(vec![single.clone()])),
+            (Self::Numbers | Self::Texts, single) => self.accept(&Value::List(vec![single.clone()])),
             _ => None,
         }
     }

@@ -33,6 +33,7 @@ impl Declaration {
             let when = match output.when {
                 When::Always => String::new(),
                 When::OptionIs(option, choice) => format!("with {option} => '{choice}': "),
+                When::InputGiven(input) => format!("with {input}: "),
                 When::InputHas(input, column) => format!("if {input} has {column}: "),
             };
             [output.name.to_string(), output.kind.name().to_string(), format!("{when}{}", output.help)]

@@ -4,14 +4,14 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
-use datafusion::arrow::array::{Array, ArrayRef, AsArray, Int64Array, StringViewArray, UInt32Array};
-use datafusion::arrow::buffer::{BooleanBuffer, NullBuffer};
+use datafusion::arrow::array::{Array, ArrayRef, AsArray, Int64Array, ListArray, StringViewArray, UInt32Array};
+use datafusion::arrow::buffer::{BooleanBuffer, NullBuffer, OffsetBuffer};
 use datafusion::arrow::compute::take;
-use datafusion::arrow::datatypes::{DataType, Int64Type};
+use datafusion::arrow::datatypes::{DataType, Field, Int64Type};
 use rayon::prelude::*;
 
 use super::{Interner, NONE};
-use crate::error::Result;
+use crate::error::{Error, Result};
 
 /// A column of ids in one of the two forms that kernels see.
 #[derive(Clone, Copy)]
@@ -208,6 +208,22 @@ impl Nodes {
     /// For each node, whether it is among the ids.
     pub fn mask(&self, column: Vec<ArrayRef>) -> Result<Vec<bool>> {
         Ok(mask_of(self.count(), self.find(column)?.into_iter().filter(|&node| node != NONE)))
+    }
+
+    /// One list of ids for each list of indices.
+    pub fn take_lists<'a>(&self, lists: impl Iterator<Item = &'a [u32]> + Clone) -> Result<ArrayRef> {
+        let members: Vec<u32> = lists.clone().flatten().copied().collect();
+        if members.len() > i32::MAX as usize {
+            return Err(Error::new("the lists of ids are too long to return")
+                .with_help("ask for fewer, or leave the column out"));
+        }
+        let item = Arc::new(Field::new_list_field(self.ids.data_type().clone(), true));
+        Ok(Arc::new(ListArray::try_new(
+            item,
+            OffsetBuffer::from_lengths(lists.map(<[u32]>::len)),
+            self.take(members)?,
+            None,
+        )?))
     }
 
     pub fn take(&self, indices: Vec<u32>) -> Result<ArrayRef> {

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use datafusion::arrow::array::{AsArray, StringViewArray};
 use rayon::prelude::*;
 
-use super::holdings::{number, percent};
+use super::holdings::{load, percent};
 use super::kernel::{Holdings, Register};
-use super::signatures::{COMPANY, FindingColumn, HOLDINGS, OWNER, SIMILAR};
+use super::signatures::{FindingColumn, SIMILAR};
 use super::suspicions::Suspicions;
 use crate::error::Result;
 use crate::function::Run;
@@ -60,10 +60,9 @@ fn findings(
 }
 
 pub(super) async fn audit(run: Run) -> Result<()> {
-    let table = run.load(&HOLDINGS).await?;
+    let (nodes, holdings) = load(&run).await?;
     let (found, nodes) = run
-        .compute(|run| {
-            let (nodes, holdings) = number(run, table, [OWNER.name, COMPANY.name])?;
+        .compute(move |run| {
             let (mut suspicions, register) = Suspicions::in_memory(run, &nodes, &holdings);
             let mut similar = Vec::new();
             if run.options.get(&SIMILAR) && run.ids.is_text() {

@@ -2,8 +2,11 @@
 
 use datafusion::arrow::datatypes::Float64Type;
 
-use super::kernel::{BUDGET_STEPS, Fault, GroupFault, Holdings, Method, TOLERANCE};
-use super::signatures::{HOLDINGS, INCLUSIVE, MAX_DEPTH, METHOD, MIN_SHARE, SHARE, StakeMethod, THRESHOLD};
+use super::kernel::{BUDGET_STEPS, Fault, GroupFault, Holdings, Method, TOLERANCE, Threshold};
+use super::signatures::{
+    COMPANY, HOLDINGS, INCLUSIVE, MAX_DEPTH, METHOD, MIN_SHARE, OUTSTANDING, OWNER, SHARE, StakeMethod, THRESHOLD,
+};
+use super::validity;
 use crate::error::{Error, Result, error};
 use crate::function::{Call, Options, Run, Table};
 use crate::graph::Nodes;
@@ -28,10 +31,28 @@ pub(super) enum Takeover {
 impl Takeover {
     /// The total that must be passed.
     pub fn bar(self, call: &Call) -> f64 {
-        let threshold = call.options.get(&THRESHOLD);
-        let is_inclusive = self == Self::Blocking && call.options.get(&INCLUSIVE);
-        if is_inclusive { (threshold - TOLERANCE).max(0.0) } else { threshold + TOLERANCE }
+        match self {
+            Self::Control => Threshold::MAJORITY.bar(),
+            Self::Blocking => threshold(&call.options).bar(),
+        }
     }
+}
+
+pub(super) fn threshold(options: &Options) -> Threshold {
+    Threshold { share: options.get(&THRESHOLD), is_inclusive: options.get(&INCLUSIVE) }
+}
+
+/// The holdings that count, in memory.
+pub(super) async fn load(run: &Run) -> Result<(Nodes, Holdings)> {
+    let table = run.load_rows(&HOLDINGS, validity::read(run, &HOLDINGS)).await?;
+    run.compute(|run| {
+        let (nodes, mut holdings) = number(run, table, [OWNER.name, COMPANY.name])?;
+        if run.options.get(&OUTSTANDING) {
+            holdings.cancel_own_shares();
+        }
+        Ok((nodes, holdings))
+    })
+    .await
 }
 
 /// Gives the nodes dense indices. A missing share becomes NaN.
@@ -52,8 +73,17 @@ pub(super) fn method(options: &Options) -> Option<Method> {
     match options.get(&METHOD) {
         StakeMethod::Shelob => None,
         StakeMethod::Integrated => Some(Method::Integrated),
-        StakeMethod::Paths => Some(options.get(&MAX_DEPTH).map_or(Method::Paths, Method::PathsUpTo)),
+        StakeMethod::Paths => Some(path_method(options)),
     }
+}
+
+pub(super) fn path_method(options: &Options) -> Method {
+    options.get(&MAX_DEPTH).map_or(Method::Paths, Method::PathsUpTo)
+}
+
+/// `min_share`, for upper bounds.
+pub(super) fn least_share(options: &Options) -> Option<Threshold> {
+    options.get(&MIN_SHARE).filter(|&share| share > 0.0).map(|share| Threshold { share, is_inclusive: true })
 }
 
 /// The totals that `min_share` keeps are those at or above this.
@@ -68,10 +98,13 @@ pub(super) fn explain(run: &Run, nodes: &Nodes, GroupFault { mut members, fault 
     names.extend((members.len() > NAMED).then(|| format!("and {} more", members.len() - NAMED)));
     let group = format!("{}: the group of {}", run.place(&HOLDINGS), names.join(", "));
     match fault {
-        Fault::TooManyPaths => {
-            error!("{group} holds itself in too many ways to sum every path within {BUDGET_STEPS} steps")
-                .with_help("use method => 'integrated', or limit the length of paths with a small max_depth")
-        }
+        Fault::TooManyPaths => error!(
+            "{group} holds itself in too many ways to sum every path within {BUDGET_STEPS} steps"
+        )
+        .with_help(match run.signature.options.iter().any(|option| option.name == METHOD.spec.name) {
+            true => "use method => 'integrated', or limit the length of paths with a small max_depth",
+            false => "ownership_bounds takes a small max_depth; or leave the group's smallest cross-holdings out",
+        }),
         Fault::Diverges => {
             error!("{group} holds 100% or more of itself and has further owners, so the integrated sum is infinite")
                 .with_help("correct its shares (ownership_audit lists totals over 100%), or use method => 'paths'")

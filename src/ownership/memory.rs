@@ -2,27 +2,21 @@
 
 use std::mem::take;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use datafusion::arrow::array::{ArrayRef, AsArray, Float64Array, Int64Array, ListArray, RecordBatch};
-use datafusion::arrow::buffer::OffsetBuffer;
-use datafusion::arrow::datatypes::Field;
+use datafusion::arrow::array::{ArrayRef, AsArray, Float64Array, Int64Array, RecordBatch};
 
-use super::holdings::{Holders, Takeover, explain, lowest_share, method, number};
-use super::kernel::{Path, Register, Scope, Stake, Structure, Sweep, Tally, largest_paths, pass_messages};
-use super::signatures::{
-    BlockedColumn, COMPANY, ControlColumn, HOLDINGS, LISTED, MAX_PATHS, OWNED, OWNER, OWNERS, PathColumn, SOURCE,
-    StakeColumn, TARGET,
-};
+use super::holdings::{self, Holders, Takeover, explain, lowest_share, method};
+use super::kernel::{Register, Scope, Stake, Structure, Sweep, Tally, pass_messages};
+use super::signatures::{BlockedColumn, ControlColumn, LISTED, OWNED, OWNERS, StakeColumn};
 use super::suspicions::Suspicions;
-use crate::error::{Error, Result};
-use crate::function::{BATCH_ROWS, Input, Opt, Run};
-use crate::graph::{NONE, Nodes, take_indices};
+use super::workers::{RowBuffer, send_for_each};
+use crate::error::Result;
+use crate::function::{Input, Run};
+use crate::graph::{Nodes, take_indices};
 
-async fn load(run: &Run) -> Result<(Nodes, Register)> {
-    let table = run.load(&HOLDINGS).await?;
-    run.compute(|run| {
-        let (nodes, holdings) = number(run, table, [OWNER.name, COMPANY.name])?;
+pub(super) async fn load(run: &Run) -> Result<(Nodes, Register)> {
+    let (nodes, holdings) = holdings::load(run).await?;
+    run.compute(move |run| {
         let (suspicions, register) = Suspicions::in_memory(run, &nodes, &holdings);
         suspicions.report(run)?;
         Ok((nodes, register))
@@ -30,7 +24,7 @@ async fn load(run: &Run) -> Result<(Nodes, Register)> {
     .await
 }
 
-async fn load_mask(run: &Run, nodes: &Nodes, input: &'static Input) -> Result<Option<Vec<bool>>> {
+pub(super) async fn load_mask(run: &Run, nodes: &Nodes, input: &'static Input) -> Result<Option<Vec<bool>>> {
     let (table, nodes) = (run.load(input).await?, nodes.clone());
     let is_given = run.has_input(input);
     run.compute(move |run| is_given.then(|| run.pick_nodes(input, &table, &nodes)).transpose()).await
@@ -44,7 +38,11 @@ struct Rows {
     depths: Vec<i64>,
 }
 
-impl Rows {
+impl RowBuffer for Rows {
+    fn len(&self) -> usize {
+        self.shares.len()
+    }
+
     fn with_capacity(rows: usize) -> Self {
         Self {
             owners: Vec::with_capacity(rows),
@@ -54,7 +52,9 @@ impl Rows {
             depths: Vec::with_capacity(rows),
         }
     }
+}
 
+impl Rows {
     #[inline]
     fn push(&mut self, owner: u32, owned: u32, stake: Stake) {
         self.owners.push(owner);
@@ -83,41 +83,6 @@ impl Rows {
     }
 }
 
-/// Streams the rows of each start node. The starts are shared out among workers that each need `bytes_per_node`.
-async fn send_for_each<W>(
-    run: &Run,
-    ids: ArrayRef,
-    starts: Vec<u32>,
-    bytes_per_node: usize,
-    into_batch: fn(Rows, &Run, &ArrayRef) -> Result<RecordBatch>,
-    new_worker: impl Fn() -> W,
-) -> Result<()>
-where
-    W: FnMut(&Run, u32, &mut Rows) -> Result<()> + Send + 'static,
-{
-    const STARTS_PER_TURN: usize = 1024;
-    let count = starts.len().div_ceil(STARTS_PER_TURN).min(rayon::current_num_threads());
-    run.reserve(count * ids.len() * bytes_per_node)?;
-    let shared = Arc::new((starts, AtomicUsize::new(0), ids));
-    let workers = (0..count).map(|_| {
-        let (shared, mut worker, mut turn) = (Arc::clone(&shared), new_worker(), 0..0);
-        move |run: &Run| {
-            let ((starts, next, ids), mut rows) = (&*shared, Rows::with_capacity(BATCH_ROWS + BATCH_ROWS / 8));
-            while rows.shares.len() < BATCH_ROWS {
-                run.cancel().check()?;
-                if turn.is_empty() {
-                    turn.start = next.fetch_add(STARTS_PER_TURN, Relaxed);
-                    turn.end = starts.len().min(turn.start + STARTS_PER_TURN);
-                }
-                let Some(start) = turn.next() else { break };
-                worker(run, starts[start], &mut rows)?;
-            }
-            (!rows.shares.is_empty()).then(|| into_batch(rows, run, ids)).transpose()
-        }
-    });
-    run.send_from(workers.collect::<Vec<_>>()).await
-}
-
 pub(super) async fn stakes(run: Run, holders: Holders) -> Result<()> {
     let (nodes, register) = load(&run).await?;
     let mut scope =
@@ -133,7 +98,7 @@ pub(super) async fn stakes(run: Run, holders: Holders) -> Result<()> {
             let is_backward = scope.is_backward();
             let structure =
                 Structure::new(scope.narrow(register, is_backward), method, scope.owners.as_deref(), is_backward);
-            let (starts, ends) = if is_backward { (scope.owned, scope.owners) } else { (scope.owners, scope.owned) };
+            let (starts, ends) = scope.starts_and_ends(is_backward);
             let in_place =
                 |mask: Vec<bool>| structure.nodes.iter().map(|&node| mask[node as usize]).collect::<Vec<_>>();
             let (starts, ends) = (starts.map(in_place), ends.map(in_place));
@@ -219,42 +184,4 @@ pub(super) async fn blocked(run: Run) -> Result<()> {
         })
     });
     run.send(batch.await?).await
-}
-
-pub(super) async fn chains(run: Run) -> Result<()> {
-    let (nodes, register) = load(&run).await?;
-    let find = async |option: &Opt<String>| -> Result<u32> {
-        let (name, id) = (option.spec.name, run.options.get(option));
-        let node = nodes.find(vec![run.parse_id(&id).await?])?[0];
-        if node == NONE {
-            let hint =
-                if run.suspects_look_alikes() { "; ids => 'loose' would ignore letter case and spaces" } else { "" };
-            run.warn(format!("ownership_paths: the {name} {id} is not in {}{hint}", run.place(&HOLDINGS)))?;
-        }
-        Ok(node)
-    };
-    let (source, target) = (find(&SOURCE).await?, find(&TARGET).await?);
-    if source == NONE || target == NONE || source == target {
-        return Ok(());
-    }
-    let search = move |run: &Run| {
-        let grow = |bytes| run.cancel().check().and_then(|()| run.reserve(bytes));
-        largest_paths(&register.links, source, target, run.options.get(&MAX_PATHS), grow)
-    };
-    let paths = run.compute(search).await?;
-    run.send_rows(paths.len(), move |column, rows| match column {
-        PathColumn::Path => id_lists(&nodes, &paths[rows]),
-        PathColumn::Share => Ok(Arc::new(paths[rows].iter().map(|path| path.share).collect::<Float64Array>())),
-    })
-    .await
-}
-
-fn id_lists(nodes: &Nodes, paths: &[Path]) -> Result<ArrayRef> {
-    let members: Vec<u32> = paths.iter().flat_map(|path| path.nodes.iter().copied()).collect();
-    if members.len() > i32::MAX as usize {
-        return Err(Error::new("the paths are too long to return").with_help("lower max_paths"));
-    }
-    let item = Arc::new(Field::new_list_field(nodes.ids.data_type().clone(), true));
-    let offsets = OffsetBuffer::from_lengths(paths.iter().map(|path| path.nodes.len()));
-    Ok(Arc::new(ListArray::try_new(item, offsets, nodes.take(members)?, None)?))
 }

@@ -1,32 +1,37 @@
 //! Who owns what, directly and through others.
 
+mod bounds;
 mod findings;
 mod holdings;
 mod kernel;
 mod memory;
+mod paths;
 mod picture;
 mod relational;
 mod signatures;
 mod suspicions;
+mod validity;
+mod workers;
 
 use futures::FutureExt;
 
+pub(crate) use self::bounds::{BENEFICIAL_OWNERS, OWNERSHIP_BOUNDS, SANCTIONS_SCREEN, UNTRACED};
 use self::holdings::{Holders, Takeover};
 use self::signatures::{MAX_DEPTH, METHOD, StakeMethod};
 use crate::error::{Error, Result};
 use crate::function::{Body, Call, Declaration};
 
-fn check_depth(call: &Call) -> Result<()> {
+fn check_stakes(call: &Call) -> Result<()> {
     if call.options.get(&MAX_DEPTH).is_some() && call.options.get(&METHOD) != StakeMethod::Paths {
         return Err(
             Error::new("max_depth works only with method 'paths'").with_help("filter on the column depth instead")
         );
     }
-    Ok(())
+    validity::check(call)
 }
 
 pub(crate) static OWNERSHIP: Declaration = Declaration {
-    check: check_depth,
+    check: check_stakes,
     picture: Some(|canvas| picture::chart(canvas).boxed()),
     ..Declaration::new(
         &signatures::OWNERSHIP,
@@ -38,7 +43,7 @@ pub(crate) static OWNERSHIP: Declaration = Declaration {
 };
 
 pub(crate) static ULTIMATE_OWNERS: Declaration = Declaration {
-    check: check_depth,
+    check: check_stakes,
     picture: Some(|canvas| picture::chart(canvas).boxed()),
     ..Declaration::new(
         &signatures::ULTIMATE_OWNERS,
@@ -50,14 +55,16 @@ pub(crate) static ULTIMATE_OWNERS: Declaration = Declaration {
 };
 
 pub(crate) static OWNERSHIP_PATHS: Declaration = Declaration {
+    check: |call| paths::check(call).and_then(|()| validity::check(call)),
     picture: Some(|canvas| picture::chains(canvas).boxed()),
     ..Declaration::new(
         &signatures::OWNERSHIP_PATHS,
-        Body::Engines { memory: |run| memory::chains(run).boxed(), relational: None },
+        Body::Engines { memory: |run| paths::chains(run).boxed(), relational: None },
     )
 };
 
 pub(crate) static CONTROL: Declaration = Declaration {
+    check: validity::check,
     picture: Some(|canvas| picture::chart(canvas).boxed()),
     ..Declaration::new(
         &signatures::CONTROL,
@@ -69,6 +76,7 @@ pub(crate) static CONTROL: Declaration = Declaration {
 };
 
 pub(crate) static BLOCKED: Declaration = Declaration {
+    check: validity::check,
     picture: Some(|canvas| picture::blocked(canvas).boxed()),
     ..Declaration::new(
         &signatures::BLOCKED,
@@ -80,6 +88,7 @@ pub(crate) static BLOCKED: Declaration = Declaration {
 };
 
 pub(crate) static OWNERSHIP_AUDIT: Declaration = Declaration {
+    check: validity::check,
     picture: Some(|canvas| picture::findings(canvas).boxed()),
     ..Declaration::new(
         &signatures::OWNERSHIP_AUDIT,

@@ -3,12 +3,14 @@
 use std::sync::Arc;
 
 use datafusion::arrow::array::{ArrayRef, BooleanArray, Float64Array, Int64Array, RecordBatch};
+use futures::FutureExt;
 use rayon::prelude::*;
 
 use super::holdings::{Holders, Takeover, explain, lowest_share, method, number};
-use super::kernel::{GroupSum, Method, Register, Structure};
-use super::signatures::{HOLDINGS, LISTED, OWNED, OWNERS};
+use super::kernel::{GroupSum, Method, Register, Structure, TOLERANCE};
+use super::signatures::{HOLDINGS, LISTED, OUTSTANDING, OWNED, OWNERS};
 use super::suspicions::Suspicions;
+use super::validity;
 use crate::error::Result;
 use crate::function::{Input, Run, Table};
 use crate::iterate::Operation::{Append, Define};
@@ -16,7 +18,11 @@ use crate::iterate::{Rounds, Until, Workspace, sql};
 
 /// A workspace with `links(src, dst, share)`, from owner to company, and the other inputs.
 async fn load(run: &Run, inputs: &[&Input], keeps_self_holdings: bool) -> Result<Workspace> {
-    let mut workspace = run.workspace(inputs).await?;
+    let mut workspace = run.workspace_with(inputs, |run, input| validity::read(run, input).boxed()).await?;
+    workspace.bind("tolerance", TOLERANCE);
+    if run.options.get(&OUTSTANDING) {
+        workspace.define("holdings", sql!("ownership/outstanding")).await?;
+    }
     workspace.bind("keeps_self_holdings", keeps_self_holdings);
     workspace.define("links", sql!("ownership/links")).await?;
     Suspicions::in_rounds(run, &mut workspace).await?.report(run)?;
@@ -25,7 +31,7 @@ async fn load(run: &Run, inputs: &[&Input], keeps_self_holdings: bool) -> Result
 }
 
 /// Keeps the links that can be reached from a table of nodes.
-async fn narrow(workspace: &mut Workspace, seeds: &str) -> Result<()> {
+pub(super) async fn narrow(workspace: &mut Workspace, seeds: &str) -> Result<()> {
     workspace.alias("frontier", seeds)?;
     workspace.alias("seen", seeds)?;
     let operations = &[Define("frontier", sql!("ownership/reach")), Append("seen", "frontier")];
@@ -42,6 +48,18 @@ pub(super) async fn stakes(run: Run, holders: Holders) -> Result<()> {
         workspace.bind("any_owner", !run.has_input(&OWNERS));
         workspace.define("owners", sql!("ownership/unheld")).await?;
     }
+    workspace.bind("lowest_share", lowest_share(&run.options));
+    sum_paths(&run, workspace, method, [has_owners, has_owned]).await?;
+    run.send_query(workspace, sql!("ownership/totals")).await
+}
+
+/// From `links`, and the tables `owners` and `owned` where they apply, to all that sql/ownership/totals.sql reads.
+pub(super) async fn sum_paths(
+    run: &Run,
+    workspace: &mut Workspace,
+    method: Option<Method>,
+    [has_owners, has_owned]: [bool; 2],
+) -> Result<()> {
     if has_owners {
         narrow(workspace, "owners").await?;
     }
@@ -65,9 +83,8 @@ pub(super) async fn stakes(run: Run, holders: Holders) -> Result<()> {
     workspace.bind("any_start", !starts.1);
     workspace.bind("any_end", !ends.1);
     workspace.bind("is_backward", is_backward);
-    workspace.bind("lowest_share", lowest_share(&run.options));
     match method {
-        Some(method) => sum_over_groups(&run, workspace, method, has_owners, is_backward).await?,
+        Some(method) => sum_over_groups(run, workspace, method, has_owners, is_backward).await?,
         None => {
             workspace.alias("weights", "links")?;
             workspace.define("messages", sql!("ownership/shelob_first")).await?;
@@ -80,7 +97,7 @@ pub(super) async fn stakes(run: Run, holders: Holders) -> Result<()> {
             Rounds { purpose: "passing messages", operations, until: Until::Empty("messages") }.run(workspace).await?;
         }
     }
-    run.send_query(workspace, sql!("ownership/totals")).await
+    Ok(())
 }
 
 /// Fills `reached`, whose rows for a pair add up to its total. Each round crosses from one group into the next.
@@ -157,7 +174,13 @@ pub(super) async fn takeovers(run: Run, takeover: Takeover) -> Result<()> {
         Takeover::Control => load(&run, &[&HOLDINGS], false).await?,
         Takeover::Blocking => load(&run, &[&HOLDINGS, &LISTED], false).await?,
     };
-    workspace.bind("bar", takeover.bar(&run));
+    take_over(&run, workspace, takeover).await?;
+    run.send_query(workspace, sql!("ownership/taken")).await
+}
+
+/// From `links`, and `listed` where it applies, to all that sql/ownership/taken.sql reads.
+pub(super) async fn take_over(run: &Run, workspace: &mut Workspace, takeover: Takeover) -> Result<()> {
+    workspace.bind("bar", takeover.bar(run));
     if takeover == Takeover::Blocking {
         workspace.define("links", sql!("ownership/unlisted_links")).await?;
         workspace.define("stakes", sql!("ownership/listed_stakes")).await?;
@@ -167,6 +190,5 @@ pub(super) async fn takeovers(run: Run, takeover: Takeover) -> Result<()> {
     let operations = &[Define("stakes", sql!("ownership/take_over"))];
     Rounds { purpose: "adding up stakes", operations, until: Until::True(sql!("ownership/none_taken")) }
         .run(workspace)
-        .await?;
-    run.send_query(workspace, sql!("ownership/taken")).await
+        .await
 }

@@ -69,7 +69,6 @@ impl Suspicions {
         let pair = |row: &RecordBatch| ["owner", "owned"].map(|column| name(row, column));
         let number = |row: &RecordBatch, column: &str| row[column].as_primitive::<Float64Type>().value(0);
         let mut found = Self::default();
-        workspace.bind("tolerance", TOLERANCE);
         found.excess = workspace.first_row(sql!("ownership/excess")).await?.map(|row| {
             (row["companies"].as_primitive::<Int64Type>().value(0) as usize, name(&row, "owned"), number(&row, "total"))
         });
@@ -96,6 +95,18 @@ impl Suspicions {
                 .await?;
         }
         Ok(found)
+    }
+
+    /// Bands of indirect holdings do pass 100% in real registers, so there it only looks wrong.
+    pub fn report_on_bands(mut self, run: &Run) -> Result<()> {
+        if let Some((companies, first, total)) = self.excess.take() {
+            run.caution(format!(
+                "{}: the lower bounds pass 100% in {companies} of the companies, such as {first} ({}); check for stakes that are ended, repeated or held indirectly",
+                run.place(&HOLDINGS),
+                percent(total)
+            ))?;
+        }
+        self.report(run)
     }
 
     pub fn report(&self, run: &Run) -> Result<()> {

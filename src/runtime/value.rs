@@ -55,6 +55,9 @@ impl Value {
                 scalar.to_string().parse().map_or_else(|_| Self::Text(scalar.to_string()), Self::Integer)
             }
             _ if scalar.data_type().is_numeric() => Self::Number(f64::try_from(scalar.cast_to(&DataType::Float64)?)?),
+            _ if matches!(scalar.data_type(), DataType::Date32 | DataType::Date64 | DataType::Timestamp(..)) => {
+                Self::Text(scalar.cast_to(&DataType::Utf8)?.to_string())
+            }
             _ => match scalar.try_as_str().flatten() {
                 Some(text) => Self::Text(text.to_string()),
                 None => return Err(error!("a value of type {} cannot be an option", scalar.data_type())),

@@ -1,6 +1,7 @@
 //! All integration tests, in one binary so that DataFusion is linked once.
 
 mod binding;
+mod bounds;
 mod cli;
 #[cfg(feature = "cluster")]
 mod cluster;

@@ -8,7 +8,8 @@ use datafusion::arrow::datatypes::ArrowPrimitiveType;
 use datafusion::execution::SendableRecordBatchStream;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::{StatisticsArgs, StatisticsContext, execute_stream};
-use futures::{StreamExt, TryStreamExt, stream};
+use futures::future::BoxFuture;
+use futures::{FutureExt, StreamExt, TryStreamExt, stream};
 
 use super::Run;
 use crate::error::{Error, Result, counted};
@@ -16,6 +17,8 @@ use crate::function::columns::{Input, Kind, OnNull};
 use crate::function::id_columns::is_point_zero;
 use crate::iterate::Workspace;
 use crate::runtime::pool::batch_bytes;
+
+type InputReader = for<'a> fn(&'a Run, &'a Input) -> BoxFuture<'a, Result<SendableRecordBatchStream>>;
 
 /// Rows in memory.
 #[derive(Debug, Default)]
@@ -52,8 +55,8 @@ impl Run {
     /// An input's declared columns, checked. An input that was not given has no rows.
     pub async fn read(&self, input: &Input) -> Result<SendableRecordBatchStream> {
         let Some(index) = self.position(input) else {
-            let columns = self.signature.input(input.name).unwrap_or(input).columns;
-            return Ok(Box::pin(RecordBatchStreamAdapter::new(self.clean_schema(columns), stream::empty())));
+            let declared = self.signature.input(input.name).unwrap_or(input);
+            return Ok(Box::pin(RecordBatchStreamAdapter::new(self.clean_schema(declared), stream::empty())));
         };
         match self.loose_inputs().await? {
             Some(inputs) => inputs.read(self.task.call.inputs[index].declared).await,
@@ -91,7 +94,7 @@ impl Run {
             run.warn_of_skipped(index, skipped.load(Relaxed)).err().map(|fault| Err(fault.into()))
         });
         Ok(Box::pin(RecordBatchStreamAdapter::new(
-            self.clean_schema(input.declared.columns),
+            self.clean_schema(input.declared),
             rows.chain(end.filter_map(std::future::ready)),
         )))
     }
@@ -129,16 +132,26 @@ impl Run {
         match rows {
             0 => Ok(()),
             _ => self.warn(format!(
-                "{}: skipped {} with no {}",
+                "{}: skipped {} with no {}{}",
                 input.place(),
                 counted(rows, "row"),
-                needed.join(" or ")
+                needed.join(" or "),
+                input.declared.if_skipped
             )),
         }
     }
 
     /// All of an input, with the memory that the kernel will need for it reserved.
     pub async fn load(&self, input: &Input) -> Result<Table> {
+        self.load_rows(input, self.read(input)).await
+    }
+
+    /// The same, for rows that an engine makes of the input's.
+    pub async fn load_rows(
+        &self,
+        input: &Input,
+        rows: impl Future<Output = Result<SendableRecordBatchStream>>,
+    ) -> Result<Table> {
         let bytes_per_row = self.signature.input(input.name).unwrap_or(input).bytes_per_row;
         // A file's footer can tell that it will not fit, before any of it is read.
         if let Some(index) = self.position(input)
@@ -151,7 +164,7 @@ impl Run {
         {
             self.reserve(rows.saturating_mul(bytes_per_row))?;
         }
-        self.hold(self.read(input).await?, bytes_per_row).await
+        self.hold(rows.await?, bytes_per_row).await
     }
 
     /// Collects a stream, and reserves its size and some more for each row.
@@ -192,10 +205,15 @@ impl Run {
 
     /// A workspace for rounds, with the given inputs as tables of their names.
     pub async fn workspace(&self, inputs: &[&Input]) -> Result<Workspace> {
+        self.workspace_with(inputs, |run, input| run.read(input).boxed()).await
+    }
+
+    /// The same, with rows that an engine makes of each input's.
+    pub async fn workspace_with(&self, inputs: &[&Input], read: InputReader) -> Result<Workspace> {
         let mut workspace = Workspace::private(&self.context, self.environment.services());
         workspace.rounds = Arc::clone(&self.task.rounds);
         for input in inputs {
-            workspace.keep(input.name, self.read(input).await?).await?;
+            workspace.keep(input.name, read(self, input).await?).await?;
         }
         for input in inputs {
             self.check_nodes_in(&workspace, input, inputs).await?;

@@ -106,8 +106,13 @@ impl Run {
 
     /// For each node, whether a table that picks nodes has it.
     pub fn pick_nodes(&self, input: &Input, table: &Table, nodes: &Nodes) -> Result<Vec<bool>> {
+        self.pick_ids(input, table.chunks(Input::NODE), nodes)
+    }
+
+    /// The same, for any of an input's ids.
+    pub fn pick_ids(&self, input: &Input, chunks: Vec<ArrayRef>, nodes: &Nodes) -> Result<Vec<bool>> {
         let (mut is_picked, mut unmatched) = (vec![false; nodes.count()], Unmatched::new(self, input));
-        for ids in table.chunks(Input::NODE) {
+        for ids in chunks {
             let (found, absent): (Vec<_>, Vec<_>) =
                 nodes.find(vec![ids.clone()])?.into_iter().zip(0..).partition(|&(node, _)| node != NONE);
             found.into_iter().for_each(|(node, _)| is_picked[node as usize] = true);

@@ -11,6 +11,7 @@ use foldhash::{HashMap, HashSet};
 
 use super::{Link, Links, reversed};
 use crate::error::Result;
+use crate::graph::NONE;
 
 const UNREACHABLE: u64 = u64::MAX;
 
@@ -28,20 +29,35 @@ fn link_between(links: &Links, from: u32, to: u32) -> &Link {
     &links[from][links[from].partition_point(|link| link.to < to)]
 }
 
-fn distances_to(links: &Links, target: u32) -> Vec<u64> {
-    let (owners, mut distances) = (reversed(links), vec![UNREACHABLE; links.nodes()]);
-    let mut queue = BinaryHeap::from([Reverse((0, target))]);
-    while let Some(Reverse((distance, node))) = queue.pop() {
-        if distances[node as usize] == UNREACHABLE {
-            distances[node as usize] = distance;
-            queue.extend(
-                owners[node]
-                    .iter()
-                    .map(|link| Reverse((cost(link).saturating_add(distance).min(UNREACHABLE - 1), link.to))),
-            );
-        }
+/// Each node's unobstructed distance to one target. Moving to another costs only the nodes above the two.
+pub struct Distances {
+    owners: Links,
+    target: u32,
+    of_node: Vec<u64>,
+    reached: Vec<u32>,
+}
+
+impl Distances {
+    pub fn new(links: &Links) -> Self {
+        Self { owners: reversed(links), target: NONE, of_node: vec![UNREACHABLE; links.nodes()], reached: Vec::new() }
     }
-    distances
+
+    fn to(&mut self, target: u32) -> &[u64] {
+        if std::mem::replace(&mut self.target, target) != target {
+            self.reached.drain(..).for_each(|node| self.of_node[node as usize] = UNREACHABLE);
+            let mut queue = BinaryHeap::from([Reverse((0, target))]);
+            while let Some(Reverse((distance, node))) = queue.pop() {
+                if self.of_node[node as usize] == UNREACHABLE {
+                    self.of_node[node as usize] = distance;
+                    self.reached.push(node);
+                    let further =
+                        |link: &Link| Reverse((cost(link).saturating_add(distance).min(UNREACHABLE - 1), link.to));
+                    queue.extend(self.owners[node].iter().map(further));
+                }
+            }
+        }
+        &self.of_node
+    }
 }
 
 /// The paths that follow `path` up to position `fork`, and then go to none of `banned`.
@@ -91,12 +107,13 @@ impl Candidate {
 /// Largest first. `grow` is told of the memory that each step adds.
 pub fn largest_paths(
     links: &Links,
+    distances: &mut Distances,
     source: u32,
     target: u32,
     max_paths: usize,
     grow: impl Fn(usize) -> Result<()>,
 ) -> Result<Vec<Path>> {
-    let distances = distances_to(links, target);
+    let distances = distances.to(target);
     let all = Candidate {
         cost: 0,
         is_bound: true,
@@ -111,7 +128,7 @@ pub fn largest_paths(
         && let Some(Reverse(candidate)) = candidates.pop()
     {
         if candidate.is_bound {
-            let searched = candidate.search(links, &distances, target);
+            let searched = candidate.search(links, distances, target);
             grow(searched.as_ref().map_or(0, |searched| searched.path.len() * 4))?;
             candidates.extend(searched.map(Reverse));
             continue;

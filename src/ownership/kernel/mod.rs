@@ -1,19 +1,29 @@
 //! Ownership over dense indices. A link is a direct stake, and a group is a strongly connected component: companies
 //! that hold each other.
 
+mod band;
+mod banded_register;
+mod beneficial;
+mod bound_totals;
 mod largest_paths;
 mod linear;
 mod messages;
 mod register;
+mod screen;
 mod simple_paths;
 mod structure;
 mod sweep;
 mod tally;
 mod walks;
 
-pub(super) use largest_paths::{Path, largest_paths};
+pub(super) use band::{Band, Bound, NOISE, Side, Threshold};
+pub(super) use banded_register::BandedRegister;
+pub(super) use beneficial::{Examiner, Finding, Test, TestGraph};
+pub(super) use bound_totals::{BoundSweep, BoundTotals, Totals};
+pub(super) use largest_paths::{Distances, largest_paths};
 pub(super) use messages::pass_messages;
-pub(super) use register::{Holdings, Register, Scope};
+pub(super) use register::{Holdings, Register, Scope, members};
+pub(super) use screen::screen;
 pub(super) use simple_paths::BUDGET_STEPS;
 pub(super) use structure::{GroupSum, Structure};
 pub(super) use sweep::Sweep;

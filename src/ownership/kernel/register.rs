@@ -31,9 +31,25 @@ impl Holdings {
             .collect()
     }
 
+    /// A company that holds all of itself has no shares outstanding, and its other rows stay as they are.
+    pub fn cancel_own_shares(&mut self) {
+        let mut own = vec![0.0; self.nodes];
+        self.rows()
+            .filter(|&(owner, owned, share)| owner == owned && share > 0.0)
+            .for_each(|(_, owned, share)| own[owned as usize] += share);
+        let others = self.rows().filter(|&(owner, owned, share)| owner != owned || share.is_nan());
+        (self.owners, self.owned, self.shares) =
+            others.map(|(owner, owned, share)| (owner, owned, of_outstanding(share, own[owned as usize]))).collect();
+    }
+
     pub fn held_over_100(&self) -> Vec<(u32, f64)> {
         self.companies_held(|total, _| total > 1.0 + TOLERANCE)
     }
+}
+
+/// A share of all shares, as one of those that the company does not hold itself.
+pub(super) fn of_outstanding(share: f64, own: f64) -> f64 {
+    if own < 1.0 - TOLERANCE { share / (1.0 - own) } else { share }
 }
 
 pub struct Register {
@@ -80,7 +96,7 @@ pub struct Scope {
     pub owned: Option<Vec<bool>>,
 }
 
-fn members(mask: &[bool]) -> impl Iterator<Item = u32> {
+pub fn members(mask: &[bool]) -> impl Iterator<Item = u32> {
     (0..).zip(mask).filter(|&(_, &is_in)| is_in).map(|(node, _)| node)
 }
 
@@ -98,6 +114,11 @@ impl Scope {
     pub fn is_backward(&self) -> bool {
         let count = |mask: &Option<Vec<bool>>| mask.as_deref().map_or(usize::MAX, |mask| members(mask).count());
         count(&self.owned) < count(&self.owners)
+    }
+
+    /// The side that sweeps start from, and the other.
+    pub fn starts_and_ends(self, is_backward: bool) -> (Option<Vec<bool>>, Option<Vec<bool>>) {
+        if is_backward { (self.owned, self.owners) } else { (self.owners, self.owned) }
     }
 
     /// The links that lie on a way from an owner to a company in scope, turned around if `is_backward`.
