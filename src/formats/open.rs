@@ -11,8 +11,9 @@ use super::format::{Format, ReadOptions};
 use super::partitions::partition_columns;
 use super::registry::{format_by_name, format_of};
 use super::table::FileTable;
+use super::text::check_width;
 use super::workbook::XLSX;
-use crate::error::{Error, ErrorKind, Result, error};
+use crate::error::{At, Error, ErrorKind, Result, error};
 use crate::storage::{File, Location, Storage};
 
 /// The files of the table at a location, and the folder below which their paths hold partition values. A zip stands for
@@ -106,6 +107,7 @@ fn inspect(
         return Err(error!("{location} is no workbook, and has no sheets").with_help("leave out the sheet"));
     }
     let reader = format.open(storage, &files, options)?;
+    check_width(reader.fields().len()).at(location)?;
     let partitions = partition_columns(&files, folder);
     Ok(FileTable::new(storage, location, files, reader, partitions))
 }

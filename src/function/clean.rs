@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use datafusion::arrow::array::{Array, ArrayRef, AsArray, BooleanArray, Float64Array, RecordBatch, new_null_array};
-use datafusion::arrow::buffer::NullBuffer;
 use datafusion::arrow::compute::{cast, filter_record_batch, nullif};
 use datafusion::arrow::datatypes::{DataType, Field, Float64Type, Schema, SchemaRef};
 use datafusion::arrow::error::ArrowError;
@@ -115,30 +114,33 @@ impl Call {
 
     /// `batch` holds the columns that are present, in the declared order.
     pub(super) fn clean(&self, input: &BoundInput, batch: &RecordBatch) -> Result<RecordBatch> {
-        let (mut arrays, mut kept) = (Vec::new(), None);
-        for column in input.declared.columns {
+        let declared = input.declared.columns;
+        let cleaned = |batch: &RecordBatch, column: &Column| -> Result<ArrayRef> {
             let Some(index) = input.present.iter().position(|present| present.declared == column.name) else {
-                arrays.push(absent(&self.inner_type(column.kind), batch.num_rows()));
-                continue;
+                return Ok(absent(&self.inner_type(column.kind), batch.num_rows()));
             };
-            let array = self
-                .clean_column(column, &input.present[index].reading, batch.column(index))
-                .map_err(|bad| exvalue_type(input, batch, index, bad).of_kind(ErrorKind::Data))?;
-            if column.nulls == OnNull::SkipRow && array.null_count() > 0 {
-                kept = NullBuffer::union(kept.as_ref(), array.nulls());
+            self.clean_column(column, &input.present[index].reading, batch.column(index))
+                .map_err(|bad| explain(input, batch, index, bad).of_kind(ErrorKind::Data))
+        };
+        let mut arrays = Vec::new();
+        for column in declared {
+            let array = cleaned(batch, column)?;
+            // Ids are declared first, so the rest of a row that lacks one is not checked: it may be a total.
+            if let Some(nulls) = array.nulls().filter(|nulls| nulls.null_count() > 0)
+                && column.nulls == OnNull::SkipRow
+                && input.has_column(column.name)
+            {
+                return self
+                    .clean(input, &filter_record_batch(batch, &BooleanArray::new(nulls.inner().clone(), None))?);
             }
             arrays.push(array);
         }
-        let cleaned = RecordBatch::try_new(self.clean_schema(input.declared), arrays)?;
-        Ok(match kept {
-            Some(kept) => filter_record_batch(&cleaned, &BooleanArray::new(kept.into_inner(), None))?,
-            None => cleaned,
-        })
+        Ok(RecordBatch::try_new(self.clean_schema(input.declared), arrays)?)
     }
 }
 
 /// Names the file and line where they can be traced, and otherwise the row by its other values.
-fn exvalue_type(input: &BoundInput, batch: &RecordBatch, column: usize, bad: BadValue) -> Error {
+fn explain(input: &BoundInput, batch: &RecordBatch, column: usize, bad: BadValue) -> Error {
     let name = &input.present[column].actual;
     let Some(row) = bad.row else { return error!("{}: the column {name} cannot be read: {}", input.place(), bad.rule) };
     let show = |index: usize| {

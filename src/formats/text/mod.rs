@@ -17,6 +17,7 @@ mod typing;
 
 pub(super) use cells::{Cells, ParseWarning, is_invisible, same_name};
 pub(super) use chunks::{Chunk, Chunks, MAX_RECORD_BYTES, count};
+pub(super) use columns::check_width;
 pub(crate) use dates::{DateProfile, DateSpelling, is_iso_date, is_missing_date};
 pub(crate) use decode::decoded;
 pub(super) use escape::Escape;
