@@ -1,5 +1,8 @@
 # yaml-language-server: $schema=pipeline.schema.json
-# A beneficial-owner report: who stands at the top of each company, and through which chains.
+# A beneficial-owner report: who owns or controls each company, on what grounds, and through which chains.
+#
+# Cleo Sample's chains to Example Ferries multiply to only 21%. She is a beneficial owner all the same, since she
+# controls Dummy Ports, which holds 35% of it. The audit and the chains need exact shares; for bands, see share_bands.yaml.
 #
 # Try --var "person=Cleo Sample" or --var threshold=0.1.
 vars:
@@ -16,27 +19,24 @@ steps:
       - none: SELECT * FROM doubts WHERE finding IN ('over_100', 'missing_share')
     show: 20
   - name: findings
-    ultimate_owners: { holdings: holdings, min_share: "${threshold}" }
+    beneficial_owners: { holdings: holdings, threshold: "${threshold}" }
     write: ${out}/beneficial_owners.csv
-  # Every chain that starts at a reported owner, one link longer in each round.
+  # A large register has too many chains to list. This finds the largest behind each finding without the rest.
   - name: chains
-    iterate:
-      start: SELECT DISTINCT owner, owner AS owned, [owner] AS path, 1.0 AS share FROM findings
-      next: |
-        SELECT c.owner, h.owned, array_append(c.path, h.owned), c.share * h.share
-        FROM chains c JOIN holdings h ON h.owner = c.owned
-        WHERE NOT array_has(c.path, h.owned)
-      until: empty
+    ownership_paths: { holdings: holdings, pairs: findings, max_paths: 10 }
   - name: report
     sql: |
-      SELECT f.owned AS company, f.owner, f.share AS total, array_to_string(c.path, ' > ') AS chain, c.share
-      FROM findings f JOIN chains c ON c.owner = f.owner AND c.owned = f.owned
-      ORDER BY company, total DESC, c.share DESC
-    checks:
-      - none: SELECT company, owner FROM report GROUP BY company, owner HAVING abs(sum(share) - max(total)) > 1e-9
+      SELECT f.owned AS company, f.owner, f.at_least AS total, array_to_string(c.path, ' > ') AS chain, c.share,
+             array_to_string(f.grounds, ', ') AS grounds
+      FROM findings f LEFT JOIN chains c ON c.owner = f.owner AND c.owned = f.owned
+      ORDER BY company, total DESC, f.owner, c.share DESC, chain
     show: 30
     write: ${out}/beneficial_owner_chains.csv
-  # A large register has too many chains to list. This finds the largest behind one finding without the rest.
+  # "No owner at 25%" and "owner unknown" differ: this has the parts of each company that lead to no person.
+  - name: gaps
+    untraced: { holdings: holdings }
+    write: ${out}/untraced.csv
+  # The chains of any one pair, be it a finding or not.
   - name: largest_chains
     ownership_paths: { holdings: holdings, source: "${person}", target: "${company}", max_paths: 5 }
     show: 5

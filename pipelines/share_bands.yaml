@@ -1,23 +1,24 @@
 # yaml-language-server: $schema=pipeline.schema.json
-# Some registers give only bands, such as "25% to 50%". A total can only grow with each share, so the lower bounds
-# tell who certainly reaches a threshold, and the upper bounds who possibly does.
+# Some registers give only bands, such as "25% to 50%". A beneficial owner is then certain if a test holds on the lower
+# bounds, and possible if one holds only on the upper.
 #
-# Upper bounds may add up to more than 100% in a real register, which gives a warning.
+# This register has the columns at_least and at_most. One column share with 25-50%, >50% or 60% would do as well.
 vars:
   threshold: 0.25
   out: ../out
 sources:
   bands: ../sample_data/banded_holdings.csv
 steps:
-  - name: lowest
-    ownership: { holdings: bands, share_column: at_least }
-  - name: highest
-    ultimate_owners: { holdings: bands, share_column: at_most, min_share: "${threshold}" }
+  - name: findings
+    beneficial_owners: { holdings: bands, threshold: "${threshold}" }
   - name: verdicts
     sql: |
-      SELECT h.owner, h.owned, coalesce(l.share, 0) AS at_least, h.share AS at_most,
-             CASE WHEN l.share >= $threshold - 1e-9 THEN 'certainly' ELSE 'possibly' END AS verdict
-      FROM highest h LEFT JOIN lowest l ON l.owner = h.owner AND l.owned = h.owned
-      ORDER BY verdict, h.owner, h.owned
+      SELECT owner, owned, at_least, at_most, verdict, array_to_string(grounds, ', ') AS grounds
+      FROM findings
+      ORDER BY verdict, owner, owned
     show: 20
     write: ${out}/verdicts.csv
+  # What the lower bounds leave open may belong to someone whom the register does not name.
+  - name: gaps
+    sql: SELECT * FROM untraced(bands) ORDER BY owned, share DESC, stops_at
+    show: 20

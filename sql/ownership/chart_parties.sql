@@ -5,10 +5,7 @@ FROM (
     UNION ALL
     SELECT owned, rank, 0 FROM top
     UNION ALL
-    SELECT b.owned, t.rank, b.depth
-    FROM top t
-    JOIN below b ON b.owner = t.owner
-    JOIN above a ON a.owner = b.owned AND a.owned = t.owned
+    SELECT node, rank, depth FROM middle
 )
 GROUP BY node
 ORDER BY min(rank), min(depth), node

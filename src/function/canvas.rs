@@ -7,8 +7,10 @@ use datafusion::execution::TaskContext;
 use datafusion::logical_expr::LogicalPlan;
 use futures::future::BoxFuture;
 
+use super::bind::bind;
 use super::call::{Argument, Call};
 use super::columns::Input;
+use super::declaration::Declaration;
 use super::environment::Environment;
 use super::options::SEED;
 use super::signature::Signature;
@@ -59,6 +61,22 @@ impl Canvas {
     /// Keeps the result of a function on those arguments of the call that it has too. `changes` replace some: by an
     /// option, by the name of a table here, or by nothing.
     pub async fn derive(&mut self, name: &str, function: &Signature, changes: &[(&str, Value)]) -> Result<()> {
+        let plan = (self.bind)(function.name, self.arguments(function, changes).await?, &self.quiet)?;
+        self.keep(name, &plan).await
+    }
+
+    /// The same, for a function that only pictures call, and that the catalog therefore lacks.
+    pub async fn derive_unlisted(
+        &mut self,
+        name: &str,
+        function: &'static Declaration,
+        changes: &[(&str, Value)],
+    ) -> Result<()> {
+        let plan = bind(function, self.arguments(function, changes).await?, &self.quiet)?;
+        self.keep(name, &plan).await
+    }
+
+    async fn arguments(&self, function: &Signature, changes: &[(&str, Value)]) -> Result<Vec<(String, Argument)>> {
         let table = |plan| Argument::Table(Box::new(plan));
         let inputs = self.call.inputs.iter().map(|input| (input.declared.name, table(input.plan.clone())));
         let options = self.call.options.0.iter().map(|(&name, value)| (name, Argument::Value(value.clone())));
@@ -73,15 +91,18 @@ impl Canvas {
             };
             arguments.push((name.to_string(), argument));
         }
-        let rows = self.workspace.execute(&(self.bind)(function.name, arguments, &self.quiet)?).await?;
+        Ok(arguments)
+    }
+
+    async fn keep(&mut self, name: &str, plan: &LogicalPlan) -> Result<()> {
+        let rows = self.workspace.execute(plan).await?;
         self.workspace.keep(name, rows).await.map(drop)
     }
 
     /// Keeps an input, with the declared names for its columns.
     pub async fn copy_input(&mut self, name: &str, input: &Input) -> Result<()> {
         let Some(input) = self.call.input(input.name) else { return Ok(()) };
-        let rows = self.workspace.execute(&input.plan).await?;
-        self.workspace.keep(name, rows).await.map(drop)
+        self.keep(name, &input.plan.clone()).await
     }
 
     /// A small result as text, with NULL empty.

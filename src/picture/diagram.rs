@@ -26,7 +26,7 @@ struct Card {
 pub(crate) struct Diagram {
     direction: Direction,
     cards: Vec<Card>,
-    arrows: Vec<(usize, usize, String)>,
+    arrows: Vec<(usize, usize, String, &'static str)>,
 }
 
 /// Takes the arrows and their labels from the layout. The boxes are drawn afterwards, with their own text.
@@ -34,8 +34,8 @@ pub(crate) struct Diagram {
 struct Canvas {
     /// The middle of each box.
     centres: Vec<[f64; 2]>,
-    /// Points with two handles between each and the next.
-    arrows: Vec<Vec<[f64; 2]>>,
+    /// Each arrow's position in the diagram, and its points with two handles between each and the next.
+    arrows: Vec<(usize, Vec<[f64; 2]>)>,
     labels: Svg,
     extremes: Vec<[f64; 2]>,
 }
@@ -61,7 +61,7 @@ impl RenderBackend for Canvas {
         _: bool,
         heads: (bool, bool),
         _: &StyleAttr,
-        _: Option<String>,
+        position: Option<String>,
         _: &str,
     ) {
         let mut points: Vec<[f64; 2]> = Vec::new();
@@ -77,7 +77,7 @@ impl RenderBackend for Canvas {
         if heads.0 {
             points.reverse();
         }
-        self.arrows.push(points);
+        self.arrows.push((position.and_then(|text| text.parse().ok()).unwrap_or(0), points));
     }
 
     fn create_clip(&mut self, _: Point, _: Point, _: usize) -> ClipHandle {
@@ -87,7 +87,7 @@ impl RenderBackend for Canvas {
 
 impl Canvas {
     fn length_of_arrows(&self) -> f64 {
-        let pieces = self.arrows.iter().flat_map(|points| points.windows(2));
+        let pieces = self.arrows.iter().flat_map(|(_, points)| points.windows(2));
         pieces.map(|ends| (ends[0][0] - ends[1][0]).hypot(ends[0][1] - ends[1][1])).sum()
     }
 }
@@ -104,8 +104,8 @@ impl Diagram {
         self.cards.push(Card { title: title.to_string(), lines, size, class });
     }
 
-    pub fn add_arrow(&mut self, from: usize, to: usize, label: &str) {
-        self.arrows.push((from, to, label.to_string()));
+    pub fn add_arrow(&mut self, from: usize, to: usize, label: &str, class: &'static str) {
+        self.arrows.push((from, to, label.to_string(), class));
     }
 
     fn lay_out(&self, seed: u64) -> Canvas {
@@ -117,8 +117,9 @@ impl Diagram {
             (card, graph.add_node(Element::create(ShapeKind::new_box(""), StyleAttr::simple(), self.direction, size)))
         };
         let handles: BTreeMap<usize, _> = order.into_iter().map(add).collect();
-        for (from, to, label) in &self.arrows {
-            graph.add_edge(Arrow::simple(label), handles[from], handles[to]);
+        for (position, (from, to, label, _)) in self.arrows.iter().enumerate() {
+            let arrow = Arrow { properties: Some(position.to_string()), ..Arrow::simple(label) };
+            graph.add_edge(arrow, handles[from], handles[to]);
         }
         graph.do_it(false, false, false, &mut canvas);
         canvas.centres = handles.values().map(|&handle| graph.pos(handle).center()).map(|at| [at.x, at.y]).collect();
@@ -151,12 +152,12 @@ impl Diagram {
             extremes.extend([corner, [corner[0] + size[0], corner[1] + size[1]]]);
         }
         // On top, so that an arrow that crosses a box does not seem to start there.
-        for mut points in arrows {
+        for (position, mut points) in arrows {
             for _end in (0..2).filter(|_| self.direction.is_top_to_bottom()) {
                 self.leave_upright(&mut points, &centres);
                 points.reverse();
             }
-            svg.path('C', &points, "arrow");
+            svg.path('C', &points, self.arrows[position].3);
             extremes.extend(points);
         }
         svg.append(&labels);

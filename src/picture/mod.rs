@@ -6,7 +6,7 @@ mod display;
 mod extension_types;
 mod svg;
 
-pub(crate) use charts::{bars, curve};
+pub(crate) use charts::{Span, bars, curve, spans};
 pub(crate) use diagram::{Diagram, Direction};
 pub(crate) use display::cells;
 pub(crate) use extension_types::{SpeltOut, as_uuid, is_uuid};

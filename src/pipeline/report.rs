@@ -49,7 +49,7 @@ fn graph_of_steps(all: &[Outcome]) -> Figure {
         lines.extend((!outcome.cautions.is_empty()).then(|| counted(outcome.cautions.len(), "caution")));
         diagram.add_box(&outcome.name, lines, class);
         for from in (0..names.len()).filter(|&from| outcome.needs.contains(names[from])) {
-            diagram.add_arrow(from, names.len(), "");
+            diagram.add_arrow(from, names.len(), "", "arrow");
         }
         names.push(&outcome.name);
     }

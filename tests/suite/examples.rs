@@ -42,7 +42,7 @@ fn every_pipeline_tells_its_story_without_a_warning() {
         ("ownership", "", ""),
         ("sanctions", "blocked", "Example Ferries,0.55"),
         ("scenarios", "levels", "storm with pump,canal,3.0"),
-        ("share_bands", "verdicts", "Ada Sample,Dummy Ports,0.125,0.375,possibly"),
+        ("share_bands", "verdicts", "Ada Sample,Dummy Ports,0.125,0.375,possible"),
     ];
     assert_eq!(stories.len(), lab.files("pipelines").iter().filter(|name| name.ends_with(".yaml")).count());
     for (pipeline, output, line) in stories {

@@ -25,11 +25,11 @@ use crate::ownership::signatures::{COMPANY, LISTED, OUTSTANDING, OWNED, OWNER, O
 use crate::ownership::suspicions::Suspicions;
 use crate::ownership::workers::send_for_each;
 
-struct Loaded {
-    nodes: Nodes,
-    register: BandedRegister,
+pub(super) struct Loaded {
+    pub nodes: Nodes,
+    pub register: BandedRegister,
     /// Pairs of distinct nodes.
-    controls: Vec<[u32; 2]>,
+    pub controls: Vec<[u32; 2]>,
     is_person: Vec<bool>,
 }
 
@@ -44,7 +44,7 @@ fn note_persons(said: &mut [Option<bool>], run: &Run, input: &Input, table: &Tab
 }
 
 impl Loaded {
-    async fn of(run: &Run) -> Result<Self> {
+    pub async fn of(run: &Run) -> Result<Self> {
         let table = run.load_rows(&HOLDINGS, bands::read(run, &HOLDINGS)).await?;
         let controls = run.load_rows(&CONTROLS, bands::read(run, &CONTROLS)).await?;
         run.compute(move |run| Self::number(run, table, &controls)).await

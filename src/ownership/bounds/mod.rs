@@ -1,13 +1,16 @@
 //! Ownership where shares are bands or unknown: bounds, beneficial owners, sanctions, and what stays untraced.
 
 mod bands;
+mod evidence;
 mod memory;
 mod notation;
+mod picture;
 mod relational;
 mod signatures;
 
 use futures::FutureExt;
 
+use self::picture::Subject;
 use super::validity;
 use crate::error::Result;
 use crate::function::{Body, Call, Declaration};
@@ -20,6 +23,7 @@ fn check(call: &Call) -> Result<()> {
 
 pub(crate) static OWNERSHIP_BOUNDS: Declaration = Declaration {
     check,
+    picture: Some(|canvas| picture::findings(canvas, Subject::Bounds).boxed()),
     ..Declaration::new(
         &signatures::OWNERSHIP_BOUNDS,
         Body::Engines {
@@ -31,6 +35,7 @@ pub(crate) static OWNERSHIP_BOUNDS: Declaration = Declaration {
 
 pub(crate) static BENEFICIAL_OWNERS: Declaration = Declaration {
     check,
+    picture: Some(|canvas| picture::findings(canvas, Subject::Owners).boxed()),
     ..Declaration::new(
         &signatures::BENEFICIAL_OWNERS,
         Body::Engines {
@@ -42,6 +47,7 @@ pub(crate) static BENEFICIAL_OWNERS: Declaration = Declaration {
 
 pub(crate) static SANCTIONS_SCREEN: Declaration = Declaration {
     check,
+    picture: Some(|canvas| picture::findings(canvas, Subject::Sanctions).boxed()),
     ..Declaration::new(
         &signatures::SANCTIONS_SCREEN,
         Body::Engines {
@@ -53,6 +59,7 @@ pub(crate) static SANCTIONS_SCREEN: Declaration = Declaration {
 
 pub(crate) static UNTRACED: Declaration = Declaration {
     check,
+    picture: Some(|canvas| picture::untraced(canvas).boxed()),
     ..Declaration::new(
         &signatures::UNTRACED,
         Body::Engines {

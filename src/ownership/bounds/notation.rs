@@ -13,6 +13,7 @@ use crate::function::Options;
 use crate::graph::value_type;
 use crate::ownership::kernel::{Band, Bound, TOLERANCE};
 use crate::ownership::signatures::{UNIT, Unit, shares};
+use crate::picture::short_number;
 
 /// The lower bound has the name that a plain share has, so that it is checked as one.
 pub(super) const BAND_COLUMNS: [&str; 4] = ["share", "tilted_least", "at_most", "tilted_most"];
@@ -130,6 +131,17 @@ fn parse_band(text: &str, unit: Unit, row: usize) -> Result<Band, BadValue> {
         return Err(BadValue::new(row, "no share lies in that band").with_help("write its lower end first"));
     }
     Ok(Band([least, most]))
+}
+
+/// A band for people to read, such as `>25–50%`.
+pub(super) fn written(band: Band) -> String {
+    let [least, most] = band.0.map(|bound| short_number(100.0 * bound.value));
+    let sign = |bound: Bound, sign| if (bound.tilted - bound.value).abs() > TOLERANCE { sign } else { "" };
+    if least == most {
+        format!("{least}%")
+    } else {
+        format!("{}{least}–{}{most}%", sign(band.0[0], ">"), sign(band.0[1], "<"))
+    }
 }
 
 /// Reads the column `share` as [`band_type`]. An unknown share is NULL, with the bounds 0 and 1.

@@ -20,7 +20,7 @@ pub(super) use band::{Band, Bound, NOISE, Side, Threshold};
 pub(super) use banded_register::BandedRegister;
 pub(super) use beneficial::{Examiner, Finding, Test, TestGraph};
 pub(super) use bound_totals::{BoundSweep, BoundTotals, Totals};
-pub(super) use largest_paths::{Distances, largest_paths};
+pub(super) use largest_paths::{Distances, Path, largest_paths};
 pub(super) use messages::pass_messages;
 pub(super) use register::{Holdings, Register, Scope, members};
 pub(super) use screen::screen;
@@ -38,7 +38,7 @@ pub(super) struct Link {
     pub share: f64,
 }
 
-type Links = crate::graph::Adjacency<Link>;
+pub(super) type Links = crate::graph::Adjacency<Link>;
 
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Stake {
