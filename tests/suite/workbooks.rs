@@ -52,6 +52,28 @@ fn cells_in_the_last_column_take_no_room_for_the_gap() {
 }
 
 #[test]
+fn blank_columns_keep_their_place_and_read_as_null() {
+    let lab = Lab::new();
+    save_edges(&lab, 6000, |sheet, row| _ = sheet.write(0, 16_383, "far").unwrap().write(row, 16_383, 2).unwrap());
+    assert_eq!(lab.sql("SELECT count(dst), count(column_3), sum(far) FROM 'book.xlsx'"), rows("6000,0,12000"));
+}
+
+#[test]
+fn advice_on_a_header_names_read_excel() {
+    let lab = Lab::new();
+    let read = |table: &[&[&str]]| {
+        let mut book = Workbook::new();
+        book.add_worksheet().write_row_matrix(0, 0, table.iter().map(|row| row.iter().copied())).unwrap();
+        book.save(lab.path("book.xlsx")).unwrap();
+        lab.run(&["sql", "FROM 'book.xlsx'"])
+    };
+    read(&[&["1", "2"], &["3", "4"]]).fails(&["read_excel(..., names"]);
+    read(&[&["a", "b", "5"], &["c", "d", "6"]]).ok().says(&["read_excel(..., names"]);
+    read(&[&["Edges"], &["src", "dst"], &["1", "2"]]).ok().says(&["read_excel(..., skip"]);
+    read(&[&["src", "weight"], &["a", "1,125"]]).ok().says(&["read_excel(..., decimal"]);
+}
+
+#[test]
 fn a_shared_string_counts_at_each_use() {
     let (lab, text) = (Lab::new(), "x".repeat(32_000));
     save_edges(&lab, 1500, |sheet, row| _ = sheet.write(row, 1, &text).unwrap());
@@ -65,18 +87,32 @@ fn a_merged_range_adds_no_rows() {
     assert_eq!(lab.sql(COUNT), rows("1,1"));
 }
 
-#[test]
-fn repeats_in_ods_count_against_the_limit() {
-    let (lab, mut archive) = (Lab::new(), ZipWriter::new(Cursor::new(Vec::new())));
+fn save_ods(lab: &Lab, content: &str) {
+    let mut archive = ZipWriter::new(Cursor::new(Vec::new()));
     archive.start_file("mimetype", SimpleFileOptions::default()).unwrap();
     archive.write_all(b"application/vnd.oasis.opendocument.spreadsheet").unwrap();
     archive.start_file("META-INF/manifest.xml", SimpleFileOptions::default()).unwrap();
     archive.start_file("content.xml", SimpleFileOptions::default()).unwrap();
-    let content = r#"<spreadsheet><table name="S"><table-row number-rows-repeated="999999999">
-        <table-cell number-columns-repeated="9"><p>a</p></table-cell></table-row></table></spreadsheet>"#;
     archive.write_all(content.as_bytes()).unwrap();
     lab.write("book.ods", archive.finish().unwrap().into_inner());
+}
+
+#[test]
+fn repeats_in_ods_count_against_the_limit() {
+    let lab = Lab::new();
+    let content = r#"<spreadsheet><table name="S"><table-row number-rows-repeated="999999999">
+        <table-cell number-columns-repeated="9"><p>a</p></table-cell></table-row></table></spreadsheet>"#;
+    save_ods(&lab, content);
     lab.run(&["sql", "FROM 'book.ods'"]).fails(&["book.ods", "limit of 1 GiB"]);
+}
+
+#[test]
+fn text_in_ods_may_be_spelt_in_any_way_that_xml_allows() {
+    let lab = Lab::new();
+    let content = "\u{feff}<spreadsheet><table name='R&amp;é'><table-row><table-cell><p>name</p></table-cell></table-row>
+        <table-row><table-cell><p>A &amp; <!-- no -->&#233;<![CDATA[<b>]]></p></table-cell></table-row></table></spreadsheet>";
+    save_ods(&lab, content);
+    assert_eq!(lab.sql("SELECT name FROM read_excel('book.ods', 'R&é')"), rows("A & é<b>"));
 }
 
 #[test]

@@ -7,7 +7,7 @@ use super::records::{Parser, Record, Syntax};
 use crate::error::{At, Error, ErrorKind, Result, error};
 use crate::formats::compression::{Bytes, extension, peek};
 use crate::formats::format::ReadOptions;
-use crate::formats::text::{Escape, Header, MAX_RECORD_BYTES, Row, SAMPLE_ROWS, commonest, count};
+use crate::formats::text::{Advice, Escape, Header, MAX_RECORD_BYTES, Row, SAMPLE_ROWS, commonest, count};
 use crate::storage::Location;
 
 const SAMPLE_BYTES: usize = 1 << 18;
@@ -165,7 +165,7 @@ impl Dialect {
         if !is_all && rows.len() < 2 {
             return Ok(None);
         }
-        let mut header = Header::find(&rows, options)?;
+        let mut header = Header::find(&rows, options, &Advice::CSV)?;
         if options.encoding.is_none() && header.names.iter().any(|name| name.contains('\u{fffd}')) {
             return Err(Error::new("the header is not valid UTF-8").of_kind(ErrorKind::Encoding));
         }

@@ -1,18 +1,14 @@
 //! Rows that sum up other rows. They are only pointed out, since a company may well be called Total.
 
-use crate::formats::text::{Cells, ParseWarning, approximate_number};
+use crate::formats::text::{Cells, ParseWarning, approximate_number, is_total_label, matches_sum};
 
-const LABELS: [&str; 11] =
-    ["total", "totals", "grand total", "subtotal", "sub-total", "sum", "summe", "gesamt", "totaal", "totale", "all"];
-
-fn is_label(text: &str) -> bool {
-    LABELS.iter().any(|label| label.eq_ignore_ascii_case(text.trim_end_matches(':')))
-}
+/// The numbers in a text file may have been rounded.
+const TOLERANCE: f64 = 0.005;
 
 /// Such as "Total holdings" or "Acme Total".
 fn has_label(text: &str) -> bool {
     let mut words = text.split(' ');
-    words.next().is_some_and(is_label) || words.next_back().is_some_and(is_label)
+    words.next().is_some_and(is_total_label) || words.next_back().is_some_and(is_total_label)
 }
 
 /// Whether a row holds nothing but labels, gaps and numbers.
@@ -21,7 +17,7 @@ fn has_only_totals(cells: &Cells, row: usize) -> bool {
     // A label and numbers alone are how any row of a narrow table looks.
     cells.row(row).any(is_number)
         && cells.row(row).filter(|text| !is_number(text)).count() > 1
-        && cells.row(row).all(|text| matches!(text, "" | "-") || is_label(text) || is_number(text))
+        && cells.row(row).all(|text| matches!(text, "" | "-") || is_total_label(text) || is_number(text))
 }
 
 /// Whether a number in a row is the sum of several above it.
@@ -29,7 +25,7 @@ fn adds_up(cells: &Cells, row: usize) -> bool {
     let is_sum = |(column, text): (usize, &str)| {
         approximate_number(text).is_some_and(|total| {
             let sum: f64 = cells.column(column).take(row).filter_map(approximate_number).sum();
-            (sum - total).abs() < total.abs() * 0.005
+            matches_sum(total, sum, TOLERANCE)
         })
     };
     row > 1 && cells.row(row).enumerate().any(is_sum)
@@ -40,7 +36,7 @@ pub(super) fn totals_row(cells: &Cells, is_whole: bool) -> Option<ParseWarning> 
     let is_total = |&row: &usize| {
         let first = cells.row(row).find(|text| !text.is_empty()).unwrap_or_default();
         // "All" is too common a value to count by itself.
-        let is_labelled = is_label(first) && !first.eq_ignore_ascii_case("all");
+        let is_labelled = is_total_label(first) && !first.eq_ignore_ascii_case("all");
         let is_last = row + 1 == cells.lines.len();
         (is_labelled && (has_only_totals(cells, row) || (is_last && !is_whole)))
             || (is_last && cells.row(row).any(has_label) && adds_up(cells, row))

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use super::advice::Advice;
 use super::cells::{Cells, ParseWarning, is_invisible, same_name};
 use super::columns::check_width;
 use super::typing::{canonical_integer, looks_numeric};
@@ -91,7 +92,7 @@ impl Header {
     }
 
     /// Passes over a title: rows with one cell, and rows too short for the table above one that reads as its header.
-    pub fn find(rows: &[Row], options: &ReadOptions) -> Result<Self> {
+    pub fn find(rows: &[Row], options: &ReadOptions, advice: &Advice) -> Result<Self> {
         if options.edge_list && !rows.is_empty() {
             return Self::of_edge_list(rows);
         }
@@ -116,26 +117,25 @@ impl Header {
         let fuller = rows[first..].iter().take(20).find(|row| row.filled() >= usual);
         let header = fuller.filter(|row| is_table && !row.has_numbers()).unwrap_or(candidate);
         if header.fields.iter().all(|field| field.is_empty() || looks_numeric(field)) {
-            return Err(error!("line {} holds numbers, not column names", header.line)
-                .with_help("name the columns of a file with no header: read_csv(..., names => ['src', 'dst'])"));
+            return Err(error!("line {} holds numbers, not column names", header.line).with_help(format!(
+                "name the columns of a file with no header: {}(..., names => ['src', 'dst'])",
+                advice.function
+            )));
         }
         let is_named =
             |column: &usize| rows[first..].iter().any(|row| row.fields.get(*column).is_some_and(|f| !f.is_empty()));
         let width = (0..header.fields.len()).rfind(is_named).map_or(0, |last| last + 1);
         check_width(width)?;
-        let what =
-            "this row was taken for a title above the header; to choose the header, use read_csv(..., skip => ...)";
         // One word may be the header of a single column whose values hold commas.
         let word = rows[..first].last().filter(|row| {
             row.next_line == header.line && matches!(&row.fields[..], [word] if !word.contains(char::is_whitespace))
         });
         let warning = word
             .or((header.line != candidate.line).then_some(candidate))
-            .map(|row| ParseWarning { line: row.line, what });
-        let what = "this row was taken for the header, but looks like data; if the file has no header, use \
-                    read_csv(..., names => [...])";
+            .map(|row| ParseWarning { line: row.line, what: advice.title_above_header });
         let is_data = header.line == rows[0].line && header.is_like(&rows[1..]);
-        let cautions = is_data.then_some(ParseWarning { line: header.line, what }).into_iter().collect();
+        let cautions =
+            is_data.then_some(ParseWarning { line: header.line, what: advice.header_like_data }).into_iter().collect();
         Ok(Self {
             names: distinct_names(&header.fields[..width]),
             first_data_line: header.next_line,

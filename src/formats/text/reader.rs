@@ -6,6 +6,7 @@ use std::sync::Arc;
 use datafusion::arrow::array::{RecordBatch, RecordBatchOptions};
 use datafusion::arrow::datatypes::{Field, Schema};
 
+use super::advice::Advice;
 use super::cells::Cells;
 use super::columns::Positions;
 use super::survey::{Part, Survey, TextColumn};
@@ -23,6 +24,7 @@ pub(crate) type Blocks = Box<dyn Iterator<Item = Result<Block>>>;
 pub(crate) trait Layout: fmt::Debug + Send + Sync + 'static {
     /// Whether the files of a table differ in their columns as a matter of course, as rows of JSON do.
     const HAS_OPEN_COLUMNS: bool = false;
+    const ADVICE: Advice = Advice::CSV;
 
     fn detect(storage: &Storage, file: &File, options: &ReadOptions) -> Result<Self>
     where

@@ -155,7 +155,7 @@ impl<L: Layout> Survey<L> {
                 survey.parts[*file].decimal_commas.extend((decimal.mark == b',').then_some(column));
                 if decimal.is_doubtful && first_doubt.is_none() {
                     first_doubt = own
-                        .doubt(decimal.mark)
+                        .doubt(decimal.mark, L::ADVICE.function)
                         .map(|doubt| format!("{}, column {name}: {doubt}", files[*file].location));
                 }
             }

@@ -203,11 +203,11 @@ impl Profile {
     }
 
     /// What to say of values that were read with this decimal mark, and may have been meant with the other.
-    pub fn doubt(&self, decimal: u8) -> Option<String> {
+    pub fn doubt(&self, decimal: u8, function: &str) -> Option<String> {
         let text = self.reads_both_ways.iter().flatten().next()?;
         let other = MARKS.into_iter().find(|&mark| mark != decimal)?;
         Some(format!(
-            "{text} was read as {}, but could be {}; for that, use read_csv(..., decimal => '{}'), or to confirm the \
+            "{text} was read as {}, but could be {}; for that, use {function}(..., decimal => '{}'), or to confirm the \
              first, decimal => '{}'",
             float(text, decimal)?,
             float(text, other)?,

@@ -7,7 +7,7 @@ use calamine::Dimensions;
 use super::sheet::{Cell, Sheet, SheetRow, rows_between};
 use crate::error::Result;
 use crate::formats::format::ReadOptions;
-use crate::formats::text::{Header, ParseWarning, Row, SAMPLE_ROWS};
+use crate::formats::text::{Advice, Header, ParseWarning, Row, SAMPLE_ROWS};
 
 /// The most rows that a header takes.
 const MAX_DEPTH: u32 = 4;
@@ -115,7 +115,7 @@ impl Heading {
         let sample = &sheet.rows[..sheet.rows.len().min(SAMPLE_ROWS)];
         let gap = if options.names.is_some() { u32::MAX } else { first_gap(sample) };
         let rows: Vec<Row> = sample.iter().map(|row| dense(row, margin, gap)).collect();
-        let mut header = Header::find(&rows, options)?;
+        let mut header = Header::find(&rows, options, &Advice::EXCEL)?;
         let mut warnings = header.cells().warnings;
         let found = sample.iter().find(|row| row.line() + 1 == header.first_data_line);
         let Some(found) = found.filter(|_| options.names.is_none()) else {
@@ -125,7 +125,7 @@ impl Heading {
         warnings.retain(|warning| warning.line <= u64::from(top));
         let line = u64::from(bottom) + 1;
         let names = Row { fields: joined_names(sheet, (top, bottom), margin), line, next_line: line + 1 };
-        header.names = Header::find(&[names], &ReadOptions { skip: Some(0), ..options.clone() })?.names;
+        header.names = Header::find(&[names], &ReadOptions { skip: Some(0), ..options.clone() }, &Advice::EXCEL)?.names;
         header.first_data_line = line + 1;
         Ok(Self { header, margin, warnings })
     }

@@ -17,7 +17,7 @@ use super::table::Table;
 use crate::error::{At, Result};
 use crate::formats::format::ReadOptions;
 use crate::formats::text::{
-    Block, Blocks, Cells, Layout, MARKS, canonical_integer, is_missing_number, number_with, same_name,
+    Advice, Block, Blocks, Cells, Layout, MARKS, canonical_integer, is_missing_number, number_with, same_name,
 };
 use crate::storage::{File, Storage};
 
@@ -26,6 +26,9 @@ const BLOCK_BYTES: usize = 4 << 20;
 /// What the cells of a column settle about it.
 #[derive(Debug, Default)]
 struct Facts {
+    name: String,
+    /// Its place in the sheet.
+    column: u32,
     /// The decimal mark that its number cells are given, if any is no integer.
     decimal: Option<u8>,
     /// Two of its values would be one as numbers.
@@ -43,7 +46,7 @@ fn would_merge(cells: &[&Cell], mark: u8) -> bool {
 }
 
 impl Facts {
-    fn of(cells: &[&Cell], given: Option<u8>) -> Self {
+    fn of(name: &str, cells: &[&Cell], given: Option<u8>) -> Self {
         let texts = || cells.iter().filter(|cell| !cell.is_number() && !is_missing_number(&cell.text));
         let fits = |mark: &u8| texts().all(|cell| number_with(&cell.text, *mark).is_some());
         let marks: Vec<u8> =
@@ -51,6 +54,8 @@ impl Facts {
         let is_text = texts().next().is_some() && marks.iter().any(|&mark| would_merge(cells, mark));
         let has_fractions = cells.iter().any(|cell| cell.is_number() && canonical_integer(&cell.text).is_none());
         Self {
+            name: name.to_string(),
+            column: cells[0].column,
             decimal: marks.first().copied().filter(|_| has_fractions && !is_text),
             // Under another mark, the text of a number cell could read as another number.
             is_text: is_text || (has_fractions && marks.is_empty()),
@@ -81,6 +86,7 @@ fn as_shown(cell: &Cell) -> String {
 #[derive(Debug)]
 struct Loaded {
     table: Table,
+    /// For each column that has a cell below the header.
     facts: Vec<Facts>,
     _budget: Budget,
 }
@@ -103,7 +109,8 @@ impl Loaded {
             for cell in table.rows.iter().flat_map(|row| &row.cells) {
                 columns[(cell.column - table.columns.start) as usize].push(cell);
             }
-            let facts = columns.iter().map(|cells| Facts::of(cells, options.decimal)).collect();
+            let filled = table.header.names.iter().zip(&columns).filter(|(_, cells)| !cells.is_empty());
+            let facts = filled.map(|(name, cells)| Facts::of(name, cells, options.decimal)).collect();
             Ok(Self { table, facts, _budget: budget })
         };
         load().at(&file.location)
@@ -114,30 +121,36 @@ impl Loaded {
         let mut bytes = 0;
         let rows = self.table.rows[start..].iter().take_while(|row| {
             let has_room = bytes < BLOCK_BYTES;
-            bytes += 8 * self.facts.len() + row.cells.iter().map(|cell| cell.text.len()).sum::<usize>();
+            bytes += 8 * self.table.columns.len() + row.cells.iter().map(|cell| cell.text.len()).sum::<usize>();
             has_room
         });
         start + rows.count()
     }
 
+    /// A block that names every column, and has no rows.
+    fn heading(&self) -> Cells {
+        let mut cells = self.table.header.cells();
+        cells.warnings.clone_from(&self.table.warnings);
+        cells
+    }
+
+    /// Blank columns are left out, since one stray cell in the header can make thousands.
     fn cells(&self, rows: Range<usize>) -> Cells {
         let Self { table, facts, .. } = self;
-        let (mut cells, rows) = (table.header.cells(), &table.rows[rows]);
-        cells.warnings.clone_from(&table.warnings);
-        for (index, (column, facts)) in table.columns.clone().zip(facts).enumerate() {
+        let (mut cells, rows) = (Cells::new(facts.iter().map(|facts| facts.name.clone()).collect()), &table.rows[rows]);
+        for (index, facts) in facts.iter().enumerate() {
             cells.marked_text[index] = facts.is_text;
             cells.marked_point[index] = facts.decimal == Some(b'.');
             if facts.has_percent {
-                let shown = rows.iter().map(|row| row.get(column).map(as_shown).filter(|text| !text.is_empty()));
+                let shown = rows.iter().map(|row| row.get(facts.column).map(as_shown).filter(|text| !text.is_empty()));
                 cells.shown.insert(index, shown.collect());
             }
         }
         for row in rows {
             let mut filled = row.cells.iter().peekable();
-            let spelling = |(column, facts): (u32, &Facts)| {
-                filled.next_if(|cell| cell.column == column).map(|cell| facts.spelling(cell))
-            };
-            let texts: Vec<_> = table.columns.clone().zip(facts).map(spelling).collect();
+            let spelling =
+                |facts: &Facts| filled.next_if(|cell| cell.column == facts.column).map(|cell| facts.spelling(cell));
+            let texts: Vec<_> = facts.iter().map(spelling).collect();
             cells.push_row(row.line(), texts.iter().map(|text| text.as_deref().unwrap_or_default()));
         }
         cells
@@ -153,12 +166,14 @@ pub(super) struct SheetLayout {
 }
 
 impl Layout for SheetLayout {
+    const ADVICE: Advice = Advice::EXCEL;
+
     fn detect(storage: &Storage, file: &File, options: &ReadOptions) -> Result<Self> {
         let mut notices = Notices::default();
         let loaded = Loaded::of(storage, file, options, &mut notices)?;
         notices.give(&file.location, &storage.monitor)?;
-        let percent = loaded.table.header.names.iter().zip(&loaded.facts).filter(|(_, facts)| facts.has_percent);
-        let percent_columns = percent.map(|(name, _)| name.clone()).collect();
+        let percent = loaded.facts.iter().filter(|facts| facts.has_percent);
+        let percent_columns = percent.map(|facts| facts.name.clone()).collect();
         Ok(Self { options: options.clone(), percent_columns, first_pass: Mutex::new(Some(loaded)) })
     }
 
@@ -170,12 +185,12 @@ impl Layout for SheetLayout {
         let kept = self.first_pass.lock().take();
         let loaded =
             Arc::new(kept.map_or_else(|| Loaded::of(storage, file, &self.options, &mut Notices::default()), Ok)?);
-        let mut next = Some(0);
-        Ok(Box::new(std::iter::from_fn(move || {
-            let (start, loaded) = (next?, Arc::clone(&loaded));
-            let end = loaded.block_end(start);
-            next = (end < loaded.table.rows.len()).then_some(end);
-            Some(Ok(Box::new(move || Ok(loaded.cells(start..end))) as Block))
-        })))
+        let (heading, mut next) = (loaded.heading(), 0);
+        let body = std::iter::from_fn(move || {
+            let (rows, loaded) = (next..loaded.block_end(next), Arc::clone(&loaded));
+            next = rows.end;
+            (!rows.is_empty()).then(|| Box::new(move || Ok(loaded.cells(rows))) as Block)
+        });
+        Ok(Box::new(std::iter::once(Box::new(move || Ok(heading)) as Block).chain(body).map(Ok)))
     }
 }

@@ -6,7 +6,6 @@
 mod binary;
 mod budget;
 mod choice;
-mod compound;
 mod heading;
 mod layout;
 mod merges;
@@ -45,7 +44,7 @@ impl Format for Workbook {
     }
 
     fn recognises(&self, start: &[u8]) -> bool {
-        start.starts_with(b"PK\x03\x04") || start.starts_with(compound::SIGNATURE)
+        start.starts_with(b"PK\x03\x04") || start.starts_with(xls::SIGNATURE)
     }
 
     fn open(&self, storage: &Storage, files: &[File], options: &ReadOptions) -> Result<Arc<dyn Reader>> {
@@ -58,7 +57,7 @@ impl Format for Workbook {
 }
 
 fn open_book(bytes: Bytes, budget: &mut Budget) -> Result<Box<dyn Book>> {
-    if bytes.starts_with(compound::SIGNATURE) {
+    if bytes.starts_with(xls::SIGNATURE) {
         return Ok(Box::new(xls::XlsBook::open(bytes, budget)?));
     }
     let mut package = Package::open(&bytes)?;

@@ -7,7 +7,7 @@ use calamine::{CellErrorType, DataRef, Dimensions};
 use super::budget::Budget;
 use super::package::Package;
 use super::sheet::{Book, Cell, Sheet, Tab, clock, damaged};
-use super::xml::{Tag, Tags, unescaped};
+use super::xml::{Tag, Tags};
 use crate::error::Result;
 
 pub(super) struct OdsBook {
@@ -23,15 +23,17 @@ impl OdsBook {
         let (mut style, mut hidden_styles, mut is_spreadsheet) = (None, HashSet::new(), false);
         while let Some(tag) = tags.next()? {
             match tag.name {
-                b"spreadsheet" => is_spreadsheet = true,
-                b"style" => style = tag.get("name"),
-                b"table-properties" if tag.get("display").as_deref() == Some("false") => {
+                "spreadsheet" => is_spreadsheet = true,
+                "style" => style = tag.get("name"),
+                "table-properties" if tag.get("display").as_deref() == Some("false") => {
                     hidden_styles.extend(style.take())
                 }
-                b"table" if !tag.is_end => {
+                "table" if !tag.is_end => {
                     let is_visible = tag.get("style-name").is_none_or(|style| !hidden_styles.contains(&style));
                     budget.spend(1 << 10)?;
-                    tabs.extend(tag.get("name").map(|name| (Tab { name, is_visible }, tags.offset)));
+                    tabs.extend(
+                        tag.get("name").map(|name| (Tab { name, is_visible }, content.len() - tags.rest().len())),
+                    );
                 }
                 _ => {}
             }
@@ -73,20 +75,20 @@ fn cell_text(tags: &mut Tags<&[u8]>, budget: &mut Budget) -> Result<String> {
     let (mut text, mut depth, mut in_paragraph) = (String::new(), 0, false);
     while let Some(tag) = tags.next()? {
         if in_paragraph {
-            text.push_str(&unescaped(tag.text_before));
+            text.push_str(tag.text_before);
         }
         match tag.name {
             _ if depth == 0 && !tag.is_start => break,
-            b"p" if depth == i64::from(!tag.is_start) => {
+            "p" if depth == i64::from(!tag.is_start) => {
                 in_paragraph = !tag.is_end;
                 text.extend(tag.is_end.then_some('\n'));
             }
-            b"s" if in_paragraph && tag.is_start => {
+            "s" if in_paragraph && tag.is_start => {
                 budget.spend(2 * tag.count("c") as usize)?;
                 text.push_str(&" ".repeat(tag.count("c") as usize));
             }
-            b"tab" if in_paragraph && tag.is_start => text.push('\t'),
-            b"line-break" if in_paragraph && tag.is_start => text.push('\n'),
+            "tab" if in_paragraph && tag.is_start => text.push('\t'),
+            "line-break" if in_paragraph && tag.is_start => text.push('\n'),
             _ => {}
         }
         depth += i64::from(tag.is_start) - i64::from(tag.is_end);
@@ -105,12 +107,12 @@ impl Book for OdsBook {
         while !sheet.has_sample(sample) {
             let tag = tags.next()?.ok_or_else(|| damaged("a sheet is cut short"))?;
             match tag.name {
-                b"table" => break,
-                b"table-row" if tag.is_start => {
+                "table" => break,
+                "table-row" if tag.is_start => {
                     (rows, column) = (rows.end..rows.end.saturating_add(tag.count("number-rows-repeated")), 0);
                     is_hidden = tag.get("visibility").is_some_and(|visibility| visibility != "visible");
                 }
-                b"table-row" if !cells.is_empty() => {
+                "table-row" if !cells.is_empty() => {
                     let repeats = rows.clone().take(sample.unwrap_or(usize::MAX));
                     let bytes =
                         cells.iter().map(|(cell, end)| cell.bytes().saturating_mul((end - cell.column) as usize));
@@ -124,7 +126,7 @@ impl Book for OdsBook {
                     }
                     cells.clear();
                 }
-                b"table-cell" | b"covered-table-cell" if tag.is_start => {
+                "table-cell" | "covered-table-cell" if tag.is_start => {
                     let end = column.saturating_add(tag.count("number-columns-repeated"));
                     let (down, across) =
                         (tag.count("number-rows-spanned") - 1, tag.count("number-columns-spanned") - 1);

@@ -3,27 +3,10 @@
 use std::collections::{HashMap, HashSet};
 
 use super::sheet::{Cell, Kind, SheetRow};
+use crate::formats::text::{has_total_word, matches_sum};
 
-const WORDS: [&str; 14] = [
-    "total",
-    "totals",
-    "subtotal",
-    "sum",
-    "summe",
-    "zwischensumme",
-    "gesamt",
-    "gesamtergebnis",
-    "totaal",
-    "totale",
-    "totalt",
-    "somme",
-    "suma",
-    "итого",
-];
-
-fn says_total(text: &str) -> bool {
-    text.len() < 100 && text.to_lowercase().split(|c: char| !c.is_alphabetic()).any(|word| WORDS.contains(&word))
-}
+/// Cells keep all their digits, however they are shown.
+const TOLERANCE: f64 = 1e-9;
 
 /// The sum of a column's numbers, and how many there are.
 #[derive(Clone, Copy, Default)]
@@ -50,13 +33,13 @@ pub(super) fn find(rows: &[SheetRow]) -> Totals {
     for row in rows {
         let labels = || row.cells.iter().filter(|cell| !cell.is_number());
         let is_last = Some(row.index) == last;
-        let is_named = labels().count() == 1 && labels().all(|cell| says_total(&cell.text));
+        let is_named = labels().count() == 1 && labels().all(|cell| has_total_word(&cell.text));
         let is_unnamed = is_last && labels().count() == 0 && !text_columns.is_empty();
         // With a gap where other rows have text, the sum of one row is proof enough.
         let least = if is_named && text_columns.len() > 1 { 1 } else { 2 };
         let is_sum = |(column, number): (u32, f64)| {
             let mut sums = sums.iter().filter_map(|sums| sums.get(&column));
-            number != 0.0 && sums.any(|&Sum(sum, count)| count >= least && (sum - number).abs() <= 1e-9 * number.abs())
+            sums.any(|&Sum(sum, count)| count >= least && matches_sum(number, sum, TOLERANCE))
         };
         if (is_named && numbers(row).any(is_sum)) || (is_unnamed && numbers(row).all(is_sum)) {
             totals.proven.push(row.line());

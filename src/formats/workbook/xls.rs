@@ -1,15 +1,18 @@
 //! The workbooks of Excel 5 to 2003. The records are those of [MS-XLS].
 
-use std::io::Cursor;
+use std::io::{Cursor, Read};
 
 use bytes::Bytes;
 use calamine::{Data, DataRef, Reader as _, Xls, XlsError, XlsOptions};
+use cfb::CompoundFile;
 
 use super::binary::{Looks, Styles, number, tail, utf16};
 use super::budget::{Budget, SAVE_AS_CSV};
-use super::compound;
 use super::sheet::{Book, Cell, Sheet, Tab, damaged};
 use crate::error::{Result, error};
+
+/// How the compound file around the records starts.
+pub(super) const SIGNATURE: &[u8] = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1";
 
 const FORMULA: u32 = 0x06;
 const END: u32 = 0x0a;
@@ -29,6 +32,15 @@ const EXCEL_97: u32 = 0x600;
 
 /// calamine holds the rectangle around each sheet's cells.
 const MAX_CELLS: usize = 10_000_000;
+
+fn workbook_stream(file: &[u8]) -> Result<Vec<u8>> {
+    let (mut parts, mut bytes) = (CompoundFile::open(Cursor::new(file)).map_err(damaged)?, Vec::new());
+    let stream = parts.open_stream("Workbook").or_else(|_| parts.open_stream("Book"));
+    let stream = stream.map_err(|_| damaged("it is encrypted, or holds no sheets"))?;
+    // A damaged file may declare any length.
+    stream.take(file.len() as u64).read_to_end(&mut bytes).map_err(damaged)?;
+    Ok(bytes)
+}
 
 /// Each record's type and content, up to the end of the part that starts here. Charts nest inside a sheet.
 fn records(mut bytes: &[u8]) -> impl Iterator<Item = (u32, &[u8])> {
@@ -120,8 +132,7 @@ pub(super) struct XlsBook {
 
 impl XlsBook {
     pub fn open(bytes: Bytes, budget: &mut Budget) -> Result<Self> {
-        let stream = compound::stream(&bytes, &["Workbook", "Book"]);
-        let looks = looks_of_sheets(&stream.ok_or_else(|| damaged("it is encrypted, or holds no sheets"))?, budget)?;
+        let looks = looks_of_sheets(&workbook_stream(&bytes)?, budget)?;
         let mut options = XlsOptions::default();
         options.max_cells = MAX_CELLS;
         let values = Xls::new_with_options(Cursor::new(bytes), options).map_err(|cause| match cause {

@@ -33,7 +33,7 @@ impl XlsxBook {
         let (mut parts, mut paths) = (package.relationships(&workbook)?, HashMap::new());
         let mut tags = Tags::new(package.part(&workbook)?);
         while let Some(tag) = tags.next()? {
-            if tag.name == b"sheet" {
+            if tag.name == "sheet" {
                 paths.extend(tag.get("name").zip(tag.get("id").and_then(|id| parts.remove(&id))));
             }
         }
@@ -47,17 +47,17 @@ impl XlsxBook {
         let (mut line, mut lacks_result, mut is_text) = (0u32, false, false);
         while let Some(tag) = tags.next()? {
             match tag.name {
-                b"row" if tag.is_start => {
+                "row" if tag.is_start => {
                     line = tag.get("r").and_then(|line| line.parse().ok()).unwrap_or(line.saturating_add(1));
                     if matches!(tag.get("hidden").as_deref(), Some("1" | "true")) {
                         sheet.hidden_rows.push(line.saturating_sub(1));
                     }
                 }
-                b"c" if tag.is_start => (lacks_result, is_text) = (false, tag.get("t").is_some_and(|kind| kind != "n")),
-                b"f" => lacks_result = !is_text,
-                b"v" if !tag.is_start => lacks_result &= tag.text_before.is_empty(),
-                b"c" if lacks_result => sheet.uncomputed = sheet.uncomputed.or(Some(line)),
-                b"mergeCell" => {
+                "c" if tag.is_start => (lacks_result, is_text) = (false, tag.get("t").is_some_and(|kind| kind != "n")),
+                "f" => lacks_result = !is_text,
+                "v" if !tag.is_start => lacks_result &= tag.text_before.is_empty(),
+                "c" if lacks_result => sheet.uncomputed = sheet.uncomputed.or(Some(line)),
+                "mergeCell" => {
                     let corners = |range: String| {
                         let (start, end) = range.split_once(':')?;
                         Some(Dimensions { start: position(start)?, end: position(end)? })
