@@ -7,7 +7,7 @@ use datafusion::common::tree_node::TreeNode;
 use datafusion::logical_expr::{BinaryExpr, Expr, LogicalPlan, Operator};
 
 use super::origin::{Origin, Planned, Source};
-use super::spelling::with_spelling;
+use super::spelling::with_spelling_before_casts;
 use crate::error::Result;
 
 fn has_percent_cells(origin: &Origin) -> bool {
@@ -59,7 +59,7 @@ pub(crate) fn with_percent_signs(plan: &mut LogicalPlan, column: usize) -> Resul
     if lost.is_empty() {
         return Ok(None);
     }
-    let spelled = with_spelling(plan, column)?;
+    let spelled = with_spelling_before_casts(plan, column)?;
     let carried: Vec<Origin> =
         spelled.leaves.into_iter().filter_map(|leaf| leaf.written).filter(has_percent_cells).collect();
     for origin in &carried {

@@ -32,14 +32,25 @@ pub(crate) struct Spelled {
 
 /// The plan, with a copy of a column as text: as it was written where it comes from a text file, and else cast.
 pub(crate) fn with_spelling(plan: &LogicalPlan, column: usize) -> Result<Spelled> {
+    spell(plan, column, false)
+}
+
+/// Also through casts to text or to floats, such as a view puts on the branches of a union.
+pub(super) fn with_spelling_before_casts(plan: &LogicalPlan, column: usize) -> Result<Spelled> {
+    spell(plan, column, true)
+}
+
+fn spell(plan: &LogicalPlan, column: usize, through_casts: bool) -> Result<Spelled> {
     static COPIES: AtomicUsize = AtomicUsize::new(1);
-    let mut copier = Copier { name: format!("spelling {}", COPIES.fetch_add(1, Relaxed)), leaves: Vec::new() };
+    let mut copier =
+        Copier { name: format!("spelling {}", COPIES.fetch_add(1, Relaxed)), through_casts, leaves: Vec::new() };
     let plan = copier.copy(plan, column)?;
     Ok(Spelled { column: copier.column_in(&plan)?, plan, leaves: copier.leaves })
 }
 
 struct Copier {
     name: String,
+    through_casts: bool,
     leaves: Vec<Leaf>,
 }
 
@@ -58,7 +69,8 @@ impl Copier {
 
     /// Other nodes find columns by name, so the copy may stand anywhere among them.
     fn copy(&mut self, plan: &LogicalPlan, column: usize) -> Result<LogicalPlan> {
-        match (plan, Source::of(plan, column)) {
+        let source = Source::of(plan, column).map(|source| if self.through_casts { uncast(source) } else { source });
+        match (plan, source) {
             (LogicalPlan::TableScan(scan), Some(Source::Table(origin)))
                 if let Some((table, _)) =
                     origin.file().and_then(|file| file.with_text_copy(origin.column, &self.name))
@@ -104,6 +116,17 @@ impl Copier {
     fn add_leaf(&mut self, plan: &LogicalPlan, column: usize, written: Option<Origin>) {
         self.leaves.push(Leaf { data_type: plan.schema().field(column).data_type().clone(), written });
     }
+}
+
+/// The column under a cast that keeps its values.
+fn uncast(source: Source<'_>) -> Source<'_> {
+    if let Source::Computed(Expr::Cast(cast), input) = source
+        && (cast.field.data_type().is_string() || cast.field.data_type() == &DataType::Float64)
+        && let Some(index) = cast.expr.try_as_col().and_then(|name| input.schema().maybe_index_of_column(name))
+    {
+        return Source::Inputs(vec![(input, index)]);
+    }
+    source
 }
 
 /// Whether a node can pass on one more column.

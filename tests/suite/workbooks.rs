@@ -70,7 +70,7 @@ fn advice_on_a_header_names_read_excel() {
     read(&[&["1", "2"], &["3", "4"]]).fails(&["read_excel(..., names"]);
     read(&[&["a", "b", "5"], &["c", "d", "6"]]).ok().says(&["read_excel(..., names"]);
     read(&[&["Edges"], &["src", "dst"], &["1", "2"]]).ok().says(&["read_excel(..., skip"]);
-    read(&[&["src", "weight"], &["a", "1,125"]]).ok().says(&["read_excel(..., decimal"]);
+    read(&[&["share", "weight"], &["0,5", "1.125"]]).ok().says(&["read_excel(..., decimal"]);
 }
 
 #[test]
