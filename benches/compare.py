@@ -13,9 +13,11 @@ def differing(keys: str, value: str) -> str:
     """
 
 
+UNMATCHED_ROWS = "SELECT count(*) FROM ((FROM a EXCEPT ALL FROM b) UNION ALL (FROM b EXCEPT ALL FROM a))"
 FAULTS = {
     "ownership": differing("owner, owned", "share"),
-    "components": "SELECT count(*) FROM ((FROM a EXCEPT ALL FROM b) UNION ALL (FROM b EXCEPT ALL FROM a))",
+    "psc": UNMATCHED_ROWS,
+    "components": UNMATCHED_ROWS,
     "flooding": differing("node", "level"),
     # Our events must add up to the peer's number of components after every change.
     "changes": """

@@ -9,6 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from psc import write_snapshot
+
 Columns = dict[str, np.ndarray | pa.Array]
 Tables = dict[str, Columns]
 ID_COLUMNS = {"owner", "owned", "src", "dst", "node", "other"}
@@ -46,6 +48,13 @@ def groups(scale: float) -> Tables:
     owner = np.where(kind > 0.99, random.integers(0, companies // 40, count) * 40, owner)
     is_cycle = (kind > 0.985) & (kind <= 0.99) & (place < 37)
     return holdings(np.where(is_cycle, owned + random.integers(1, 4, count), owner), owned)
+
+
+def banded_groups(scale: float) -> Tables:
+    """The groups, and the same with each share as the band of five points that it lies in."""
+    exact = groups(scale)["holdings"]
+    bands = pa.array([f"({low}%, {low + 5}%]" for low in range(0, 100, 5)])
+    return {"holdings": exact, "bands": exact | {"share": bands.take((exact["share"] * 20).astype(np.int64))}}
 
 
 def pyramids(scale: float) -> Tables:
@@ -173,7 +182,7 @@ def streets(scale: float) -> Tables:
 
 
 SHAPES: list[Callable[[float], Tables]] = [
-    *(groups, pyramids, dense_group, skewed_edges, chains),
+    *(groups, banded_groups, pyramids, dense_group, skewed_edges, chains),
     *(small_window, large_window, cut_ring, turning_hub, grid, tied_network, social, streets),
 ]
 
@@ -184,6 +193,8 @@ def as_text(ids: np.ndarray) -> pa.Array:
 
 
 def main(shape: str, scale: str, ids: str, folder: str) -> None:
+    if shape == "psc":
+        return write_snapshot(int(10_000_000 * float(scale)), Path(folder))
     make = next(make for make in SHAPES if make.__name__ == shape)
     for name, columns in make(float(scale)).items():
         if ids == "text":

@@ -27,6 +27,46 @@ def ownership() -> None:
     """)
 
 
+def psc() -> None:
+    """Knows only the spellings that the made-up snapshot has."""
+    import duckdb
+
+    fields = """STRUCT(
+        kind TEXT, name TEXT, natures_of_control TEXT[], notified_on DATE, ceased_on DATE,
+        name_elements STRUCT(forename TEXT, middle_name TEXT, surname TEXT), date_of_birth STRUCT(year INT, month INT),
+        identification STRUCT(registration_number TEXT, country_registered TEXT)
+    )"""
+    duckdb.sql(f"""
+        SET enable_progress_bar = false;
+        COPY (
+            SELECT
+                CASE
+                    WHEN kind LIKE 'individual%' THEN lower(concat_ws(
+                        ' ', name_elements.forename, name_elements.middle_name, name_elements.surname,
+                        printf('%d-%02d', date_of_birth.year, date_of_birth.month)
+                    ))
+                    WHEN identification.country_registered IN ('England', 'United Kingdom', 'England And Wales')
+                        THEN lpad(identification.registration_number, 8, '0')
+                    ELSE lower(name || ' (' || identification.registration_number || ')')
+                END AS owner,
+                company_number AS owned,
+                CASE
+                    WHEN 'ownership-of-shares-75-to-100-percent' IN natures_of_control THEN '>=75%'
+                    WHEN 'ownership-of-shares-50-to-75-percent' IN natures_of_control THEN '(50%, 75%)'
+                    WHEN 'ownership-of-shares-25-to-50-percent' IN natures_of_control THEN '(25%, 50%]'
+                END AS share,
+                notified_on AS valid_from, ceased_on AS valid_until, name AS owner_name, NULL::TEXT AS owned_name,
+                kind LIKE 'individual%' AS owner_is_person
+            FROM (
+                SELECT company_number, data.* FROM read_ndjson(
+                    'snapshot/*.txt', columns = {{company_number: 'TEXT', data: '{fields}'}}
+                )
+            )
+            WHERE ceased_on IS NULL AND share IS NOT NULL
+        ) TO '{RESULT}'
+    """)
+
+
 def components() -> None:
     import numpy as np
     import pandas as pd
@@ -126,4 +166,4 @@ def walk() -> None:
 
 
 if __name__ == "__main__":
-    {job.__name__: job for job in (ownership, components, changes, flooding, walk)}[sys.argv[1]]()
+    {job.__name__: job for job in (ownership, psc, components, changes, flooding, walk)}[sys.argv[1]]()

@@ -109,8 +109,35 @@ def scale(bench: Bench) -> Rows:
         yield [job.name, small, large, *(f"{ratio:.1f}" for ratio in growth)]
 
 
+def bands(bench: Bench) -> Rows:
+    yield ["Function", "Shares", "Cost", "Times ownership"]
+    folder = bench.data("banded_groups")
+    exact = bench.ours(folder, OWNERSHIP.sql)
+    yield ["ownership", "exact", exact, "1.0"]
+    for function in ("ownership_bounds", "beneficial_owners"):
+        cost = bench.ours(folder, f"SELECT * FROM {function}('bands.parquet')")
+        yield [function, "bands", cost, f"{cost.seconds / exact.seconds:.1f}"]
+
+
+def psc(bench: Bench) -> Rows:
+    yield ["Job", "Cost", "DuckDB", "Times faster"]
+    folder = bench.data("psc", "text")
+    ours, theirs = bench.ours(folder, "SELECT * FROM read_psc('snapshot/')"), bench.peer(folder, "psc")
+    bench.compare(folder, "psc", "peer.parquet")
+    yield ["read_psc", ours, theirs, f"{theirs.seconds / ours.seconds:.1f}"]
+    owners = "SELECT * FROM beneficial_owners(read_psc('snapshot/'))"
+    yield ["read_psc to beneficial_owners", bench.ours(folder, owners), "", ""]
+
+
+def look_alikes(bench: Bench) -> Rows:
+    yield ["Job", "With ids => 'exact'", "With the caution about look-alike ids", "Ratio"]
+    folder = bench.data("groups", "text")
+    exact, checked = (bench.ours(folder, STAKES.format(option)) for option in (", ids => 'exact'", ""))
+    yield ["ownership, text ids", exact, checked, f"{checked.seconds / exact.seconds:.2f}"]
+
+
 TABLES: dict[str, Callable[[Bench], Rows]] = {
-    table.__name__: table for table in (peers, ids_and_threads, variants, rounds, scale)
+    table.__name__: table for table in (peers, ids_and_threads, variants, bands, psc, look_alikes, rounds, scale)
 }
 
 

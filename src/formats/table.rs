@@ -95,7 +95,7 @@ impl FileTable {
     }
 
     /// Some columns of one file, in order. Text comes with each row's line.
-    pub(super) fn read(
+    pub fn read(
         &self,
         index: usize,
         columns: &[usize],

@@ -120,7 +120,9 @@ impl Call {
             other => self.inner_type(other),
         };
         let field = |output: &Output| {
-            let metadata = if matches!(output.kind, Kind::Id) { self.id_metadata() } else { HashMap::new() };
+            let mut metadata = if matches!(output.kind, Kind::Id) { self.id_metadata() } else { HashMap::new() };
+            let mark = output.mark.filter(|(_, flag)| self.options.0.get(flag) != Some(&Value::Boolean(true)));
+            metadata.extend(mark.map(|(key, _)| (key.to_string(), "true".to_string())));
             Field::new(output.name, data_type(output.kind), true).with_metadata(metadata)
         };
         Arc::new(Schema::new(self.output().iter().map(field).collect::<Vec<_>>()))

@@ -175,11 +175,17 @@ pub(crate) struct Output {
     pub kind: Kind,
     pub help: &'static str,
     pub when: When,
+    /// A key that the field has in its metadata, and the flag that takes it away.
+    pub mark: Option<(&'static str, &'static str)>,
 }
 
 impl Output {
     pub const fn new(name: &'static str, kind: Kind, help: &'static str) -> Self {
-        Self { name, kind, help, when: When::Always }
+        Self { name, kind, help, when: When::Always, mark: None }
+    }
+
+    pub const fn marked_unless(self, key: &'static str, flag: &'static str) -> Self {
+        Self { mark: Some((key, flag)), ..self }
     }
 
     pub const fn only(self, when: When) -> Self {

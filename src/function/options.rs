@@ -19,6 +19,8 @@ pub(crate) enum OptKind {
     Text,
     Id,
     Location,
+    /// A location that stands for all the data files there.
+    Files,
     Numbers,
     Texts,
 }
@@ -35,7 +37,7 @@ impl fmt::Display for OptKind {
             Self::Boolean => f.write_str("true or false"),
             Self::Text => f.write_str("text"),
             Self::Id => f.write_str("an id"),
-            Self::Location => f.write_str("a location"),
+            Self::Location | Self::Files => f.write_str("a location"),
             Self::Numbers => f.write_str("a list of numbers"),
             Self::Texts => f.write_str("a list of text"),
         }
@@ -62,7 +64,7 @@ impl OptKind {
                 value.to_text().parse().ok().filter(|number| (low..=high).contains(number)).map(Value::Integer)
             }
             (Self::Boolean, _) => value.to_text().to_lowercase().parse().ok().map(Value::Boolean),
-            (Self::Text | Self::Id | Self::Location, Value::Text(_) | Value::Integer(_)) => {
+            (Self::Text | Self::Id | Self::Location | Self::Files, Value::Text(_) | Value::Integer(_)) => {
                 Some(value.to_text().into())
             }
             (Self::Numbers, Value::List(items)) => each(Self::Number(f64::NEG_INFINITY, f64::INFINITY), items),
@@ -136,6 +138,7 @@ constructors! {
     text() -> String = OptKind::Text;
     id() -> String = OptKind::Id;
     location() -> String = OptKind::Location;
+    files() -> String = OptKind::Files;
     numbers() -> Vec<f64> = OptKind::Numbers;
     texts() -> Vec<String> = OptKind::Texts;
 }

@@ -10,6 +10,7 @@ use super::call::Call;
 use super::options::OptKind;
 use super::provider::CallTable;
 use crate::error::Result;
+use crate::formats::data_files;
 use crate::query::{Origin, Reads, for_each_node};
 
 /// The plans of a call's table arguments. None for any other table.
@@ -43,10 +44,14 @@ pub(crate) fn add_reads(reads: &mut Reads, plan: &LogicalPlan) -> Result<()> {
     for call in calls_in(plan)? {
         reads.is_unrepeatable |= !call.is_repeatable;
         let storage = &call.environment.storage;
-        let locations = call.signature.options.iter().filter(|option| matches!(option.kind, OptKind::Location));
-        for text in locations.filter_map(|option| call.options.0.get(option.name)) {
+        let options = call.signature.options.iter();
+        for option in options.filter(|option| matches!(option.kind, OptKind::Location | OptKind::Files)) {
+            let Some(text) = call.options.0.get(option.name) else { continue };
             let location = storage.locate(&text.to_text())?;
-            reads.add_files(storage.stat(&location)?.into_iter().collect());
+            reads.add_files(match option.kind {
+                OptKind::Files => data_files(storage, &location)?.0,
+                _ => storage.stat(&location)?.into_iter().collect(),
+            });
             reads.locations.insert(location);
         }
         call.inputs.iter().try_for_each(|input| reads.add(&input.plan))?;

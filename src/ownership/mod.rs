@@ -7,6 +7,7 @@ mod kernel;
 mod memory;
 mod paths;
 mod picture;
+mod registers;
 mod relational;
 mod signatures;
 mod suspicions;
@@ -17,6 +18,7 @@ use futures::FutureExt;
 
 pub(crate) use self::bounds::{BENEFICIAL_OWNERS, OWNERSHIP_BOUNDS, SANCTIONS_SCREEN, UNTRACED};
 use self::holdings::{Holders, Takeover};
+pub(crate) use self::registers::{READ_BODS, READ_FTM, READ_GLEIF, READ_PSC};
 use self::signatures::{MAX_DEPTH, METHOD, StakeMethod};
 use crate::error::{Error, Result};
 use crate::function::{Body, Call, Declaration};

@@ -19,7 +19,12 @@ use crate::graph::value_type;
 const PERIOD: [Column; 2] = [VALID_FROM, VALID_UNTIL];
 
 /// Days since 1970, as in a Date32.
-type Day = i32;
+pub(super) type Day = i32;
+
+/// In UTC.
+pub(super) fn today() -> Day {
+    std::time::UNIX_EPOCH.elapsed().map_or(0, |time| (time.as_secs() / 86_400) as Day)
+}
 
 fn as_of(call: &Call) -> Result<Option<Day>> {
     let Some(text) = call.options.get(&AS_OF) else { return Ok(None) };
@@ -116,7 +121,7 @@ fn first_ended(batch: &RecordBatch) -> Option<(usize, NaiveDate)> {
     let until = Some(&batch[VALID_UNTIL.name]).filter(|until| until.logical_null_count() < until.len())?;
     let found = profile(until).ok()?;
     let days = days(until, found.settle(None).or_else(|_| found.settle(Some(true))).ok()?).ok()?;
-    let today = (std::time::UNIX_EPOCH.elapsed().ok()?.as_secs() / 86_400) as Day;
+    let today = today();
     let row = days.iter().position(|day| day.is_some_and(|day| day <= today))?;
     Some((row, days.value_as_date(row)?))
 }

@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use datafusion::arrow::datatypes::Schema;
 use datafusion::datasource::source_as_provider;
 use datafusion::logical_expr::LogicalPlan;
 
@@ -11,7 +12,6 @@ use super::order::in_order;
 use super::sql::plan_table;
 use crate::error::{At, Result, error};
 use crate::function::{Argument, add_reads, bind};
-use crate::iterate::Materialized;
 use crate::query::{Planned, Reads};
 use crate::session::{Session, partitioned};
 use crate::storage::Location;
@@ -74,7 +74,9 @@ async fn plan_step(session: &mut Session, step: &Step) -> Result<Reads> {
                 return Err(error!("{}: the step has two columns called {}", step.place, repeated.name())
                     .with_help("rename one with AS"));
             }
-            let schema = Materialized::empty(plan.schema().as_arrow()).schema;
+            // As the table will be, but with the metadata by which a later step's function may refuse a column.
+            let fields = plan.schema().fields().iter().map(|field| field.as_ref().clone().with_nullable(true));
+            let schema = Arc::new(Schema::new(fields.collect::<Vec<_>>()));
             session.workspace.link(&step.name, Arc::new(Planned { schema, plan }))?;
         }
         (None, Action::Iterate(iteration)) => iteration.plan(session, &step.name, &mut reads).await?,

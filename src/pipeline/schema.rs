@@ -22,7 +22,7 @@ fn option(option: &OptSpec) -> Value {
         OptKind::Number(..) => or_variable(json!({"type": "number"})),
         OptKind::Integer(..) => or_variable(json!({"type": "integer"})),
         OptKind::Boolean => or_variable(json!({"type": "boolean"})),
-        OptKind::Text | OptKind::Location => json!({"type": "string"}),
+        OptKind::Text | OptKind::Location | OptKind::Files => json!({"type": "string"}),
         OptKind::Id => json!({"type": ["string", "integer"]}),
         OptKind::Numbers | OptKind::Texts => or_variable(json!({"type": "array"})),
     };

@@ -19,6 +19,7 @@ mod pipelines;
 #[cfg(feature = "polars")]
 mod polars;
 mod queries;
+mod registers;
 mod report;
 mod s3;
 mod s3_server;

@@ -17,7 +17,7 @@ fn zip_with(method: CompressionMethod, members: &[(&str, &[u8])]) -> Vec<u8> {
     zip.finish().unwrap().into_inner()
 }
 
-fn zip(members: &[(&str, &[u8])]) -> Vec<u8> {
+pub fn zip(members: &[(&str, &[u8])]) -> Vec<u8> {
     zip_with(CompressionMethod::Deflated, members)
 }
 

@@ -6,7 +6,8 @@
 use std::io::Read;
 use std::ops::Range;
 
-use memchr::memrchr_iter;
+use memchr::{memchr_iter, memrchr_iter};
+use serde::Deserialize;
 
 use crate::error::{At, Error, Result, error};
 use crate::formats::compression::Bytes;
@@ -35,6 +36,31 @@ impl JsonChunk {
         }
         let mut scanner = Scanner { place: Place::Outside, line: self.chunk.first_line };
         Ok(scanner.split(&self.chunk.bytes, true, location)?.0.iter().filter_map(value).collect())
+    }
+
+    /// Parses each of the [`values`](Self::values), and visits it with its line.
+    pub fn parse_each<'a, T: Deserialize<'a>>(
+        &'a self,
+        location: &Location,
+        mut visit: impl FnMut(u64, T) -> Result<()>,
+    ) -> Result<()> {
+        let (mut next_line, mut start) = (self.chunk.first_line, 0);
+        // For as long as each line is one object, no pass has to find where they end.
+        if self.spans.is_none() {
+            let text = self.chunk.text(location)?;
+            for end in memchr_iter(b'\n', text.as_bytes()) {
+                let line = Some(&text[start..end]).filter(|line| line.starts_with('{'));
+                let Some(value) = line.and_then(|line| serde_json::from_str(line).ok()) else { break };
+                visit(next_line, value)?;
+                (next_line, start) = (next_line + 1, end + 1);
+            }
+            if start == text.len() {
+                return Ok(());
+            }
+        }
+        self.values(location)?.into_iter().filter(|(line, _)| *line >= next_line).try_for_each(|(line, text)| {
+            visit(line, serde_json::from_str(text).map_err(|cause| malformed_json(&cause, location, line))?)
+        })
     }
 }
 

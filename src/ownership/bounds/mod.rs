@@ -10,6 +10,7 @@ mod signatures;
 
 use futures::FutureExt;
 
+pub(super) use self::notation::{End, ends};
 use self::picture::Subject;
 use super::validity;
 use crate::error::Result;

@@ -49,7 +49,7 @@ pub(super) fn from_columns(columns: [&ArrayRef; 4]) -> impl Iterator<Item = Band
 }
 
 /// One end as it is written: a number, and whether it is excluded.
-type End = (f64, bool);
+pub(in crate::ownership) type End = (f64, bool);
 
 fn number(text: &str) -> Option<f64> {
     let text = text.trim().trim_end_matches('%').trim_end();
@@ -95,7 +95,7 @@ fn in_brackets(text: &str) -> Option<[Option<End>; 2]> {
 }
 
 /// An end that is not written is None.
-fn ends(text: &str) -> Option<[Option<End>; 2]> {
+pub(in crate::ownership) fn ends(text: &str) -> Option<[Option<End>; 2]> {
     let plain = |text: &str| Some((number(text)?, false));
     let range = || {
         let (low, high) = text.split_once(['-', '–', '—', '−']).or_else(|| text.split_once(" to "))?;
