@@ -87,6 +87,7 @@ fn bands_are_drawn_as_the_call_read_them() {
                 "class=\"arrow possible\"",
                 "among the owners of Trust",
                 "untraced  85%",
+                "Dan  through control  certain",
             ],
         );
         assert!(!page.contains("Gone"), "{page}");

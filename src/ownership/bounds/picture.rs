@@ -81,7 +81,8 @@ impl Subject {
 
     fn line(self, [owner, owned, least, most, verdict, _]: &Finding) -> Stake {
         let who = if self == Self::Sanctions { "blocked".to_string() } else { brief(owner) };
-        let text = format!("{who}  {}  {verdict}", band(least, most)).trim_end().to_string();
+        let held = if number(most) > 0.0 { band(least, most) } else { "through control".to_string() };
+        let text = format!("{who}  {held}  {verdict}").trim_end().to_string();
         Stake { owner: owner.clone(), owned: owned.clone(), text }
     }
 }
@@ -175,8 +176,8 @@ async fn add_chains(canvas: &mut Canvas, subject: Subject) -> Result<()> {
         _ => "A chain of stakes has their product; control needs none.",
     };
     let caption = format!(
-        "A bar is solid up to the lower bound, and dashed up to the upper. In brackets is what each party holds of the \
-         next. {sums}{}",
+        "A bar is solid up to the lower bound, and dashed up to the upper. In brackets is what the party before \
+         holds. {sums}{}",
         cut_note(shown.len(), canvas.workspace.rows("stakes"), "findings")
     );
     if !lines.is_empty() {
@@ -199,7 +200,7 @@ async fn add_gaps(canvas: &mut Canvas, rows: &[[String; 5]], companies: &str) ->
         lines.extend(rest(count));
     }
     let caption = match canvas.count("SELECT DISTINCT owned FROM gaps").await? {
-        0 => format!("Nothing of {companies} is untraced."),
+        0 => format!("All of {companies} is traced to persons."),
         all => format!(
             "The part of {companies} that the lower bounds lead to no person, and where the trail stops. A known owner \
              may hold it, within its band.{}",
