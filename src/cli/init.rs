@@ -12,6 +12,7 @@ macro_rules! files {
 
 const FILES: &[(&str, &[u8])] = files![
     "pipelines/beneficial_owners.yaml",
+    "pipelines/bods.yaml",
     "pipelines/bridge.yaml",
     "pipelines/depressions.yaml",
     "pipelines/organizations.yaml",

@@ -36,6 +36,7 @@ fn every_pipeline_tells_its_story_without_a_warning() {
             "beneficial_owner_chains",
             "Ada Sample > Placeholder Trust > Dummy Ports > Example Ferries",
         ),
+        ("bods", "bods_owners", "Dummy Ports,Dan Sample,0.0,0.0,certain,controlled_stakes"),
         ("bridge", "streets", "Footbridge"),
         ("depressions", "lakes", "1000001,5.0,4,3.0,7.0"),
         ("organizations", "account_members", "acct-e,retail,1,acct-a,4"),
