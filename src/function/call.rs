@@ -70,6 +70,12 @@ impl Call {
         ambiguous.filter(|(name, _)| *name == column.name).try_for_each(|(_, fault)| Err(fault.clone()))
     }
 
+    /// Whether an input has ids such as `2.0` that are taken as integers.
+    pub(super) fn drops_point_zero(&self) -> bool {
+        let mut readings = self.inputs.iter().flat_map(|input| &input.present).map(|column| &column.reading);
+        readings.any(|reading| reading.holds_integers && reading.has_point_zero)
+    }
+
     /// What marks the ids of the inputs as more than their type, such as UUIDs.
     fn id_metadata(&self) -> HashMap<String, String> {
         let fields = self.inputs.iter().flat_map(|input| {

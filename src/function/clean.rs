@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use datafusion::arrow::array::{Array, ArrayRef, AsArray, BooleanArray, Float64Array, RecordBatch, new_null_array};
+use datafusion::arrow::array::{
+    Array, ArrayRef, AsArray, BooleanArray, Float64Array, RecordBatch, StringViewArray, new_null_array,
+};
 use datafusion::arrow::compute::{cast, filter_record_batch, nullif};
 use datafusion::arrow::datatypes::{DataType, Field, Float64Type, Schema, SchemaRef};
 use datafusion::arrow::error::ArrowError;
@@ -11,7 +13,7 @@ use datafusion::common::ScalarValue;
 
 use super::call::Call;
 use super::columns::{Column, Input, Kind, OnNull};
-use super::id_columns::Reading;
+use super::id_columns::{Reading, without_point_zero};
 use super::input::BoundInput;
 use crate::error::{BadValue, Error, ErrorKind, Result, error};
 use crate::formats::is_missing_number;
@@ -84,7 +86,13 @@ impl Call {
         Arc::new(Schema::new(input.columns.iter().map(field).collect::<Vec<_>>()))
     }
 
-    fn clean_column(&self, column: &Column, reading: &Reading, array: &ArrayRef) -> Result<ArrayRef, BadValue> {
+    fn clean_column(
+        &self,
+        input: &Input,
+        column: &Column,
+        reading: &Reading,
+        array: &ArrayRef,
+    ) -> Result<ArrayRef, BadValue> {
         let cleaned: ArrayRef = match column.kind {
             Kind::Float => Arc::new(numbers(array)?),
             Kind::Number(read) => Arc::new(read(array, &self.options)?),
@@ -95,6 +103,12 @@ impl Call {
             }
             Kind::Id if reading.holds_integers => {
                 self.ids.to_inner(&IdType { outer: DataType::Int64 }.to_inner(array, true)?, true)?
+            }
+            // The graph's `2.0` has become 2, and a table that picks from it may write it either way.
+            Kind::Id if input.only_selects && value_type(array.data_type()).is_string() && self.drops_point_zero() => {
+                let texts = cast(array, &DataType::Utf8View)?;
+                let ids = texts.as_string_view().iter().map(|id| id.map(without_point_zero));
+                self.ids.to_inner(&(Arc::new(ids.collect::<StringViewArray>()) as ArrayRef), true)?
             }
             Kind::Id | Kind::IdList => self.ids.to_inner(array, true)?,
             Kind::Label => self.labels.to_inner(array, false)?,
@@ -119,7 +133,7 @@ impl Call {
             let Some(index) = input.present.iter().position(|present| present.declared == column.name) else {
                 return Ok(absent(&self.inner_type(column.kind), batch.num_rows()));
             };
-            self.clean_column(column, &input.present[index].reading, batch.column(index))
+            self.clean_column(input.declared, column, &input.present[index].reading, batch.column(index))
                 .map_err(|bad| explain(input, batch, index, bad).of_kind(ErrorKind::Data))
         };
         let mut arrays = Vec::new();

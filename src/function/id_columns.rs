@@ -6,7 +6,7 @@ use datafusion::logical_expr::LogicalPlan;
 
 use crate::error::Result;
 use crate::formats::WholeNumbers;
-use crate::graph::{value_type, whole_number};
+use crate::graph::{is_missing_id, value_type, whole_number};
 use crate::query::{Leaf, with_percent_signs, with_spelling};
 
 /// How one column is taken.
@@ -62,7 +62,17 @@ impl Reading {
             else {
                 return Ok(self);
             };
-            match file.whole_numbers(column)? {
+            let found = file.whole_numbers(column)?;
+            // Text for no such reason is so because the file, or the option `text`, says it.
+            let keeps_from_numbers =
+                |text: &str| is_missing_id(text) || (found == WholeNumbers::WithPointZero && text.len() > 15);
+            if leaf.data_type.is_string()
+                && found != WholeNumbers::No
+                && file.find_spelling(column, keeps_from_numbers)?.is_none()
+            {
+                return Ok(self);
+            }
+            match found {
                 WholeNumbers::Plain => {}
                 WholeNumbers::WithPointZero => has_point_zero = true,
                 WholeNumbers::No => return Ok(self),
@@ -96,4 +106,8 @@ impl Reading {
 
 pub(super) fn is_point_zero(text: &str) -> bool {
     text.ends_with(".0") && whole_number(text).is_some()
+}
+
+pub(super) fn without_point_zero(text: &str) -> &str {
+    text.strip_suffix(".0").filter(|_| is_point_zero(text)).unwrap_or(text)
 }

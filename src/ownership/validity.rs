@@ -14,7 +14,7 @@ use super::signatures::{AS_OF, COMPANY, OWNER, VALID_FROM, VALID_UNTIL, WITHOUT_
 use crate::error::{At, Result, error};
 use crate::formats::{DateProfile, DateSpelling, is_missing_date};
 use crate::function::{Call, Column, Input, Run};
-use crate::graph::value_type;
+use crate::graph::{value_type, whole_numbers};
 
 const PERIOD: [Column; 2] = [VALID_FROM, VALID_UNTIL];
 
@@ -28,9 +28,18 @@ pub(super) fn today() -> Day {
 
 fn as_of(call: &Call) -> Result<Option<Day>> {
     let Some(text) = call.options.get(&AS_OF) else { return Ok(None) };
-    let date = DateProfile::of([text.as_str()]).settle(None).ok().and_then(|spelling| spelling.parse(&text));
+    let date =
+        DateProfile::of([text.as_str()]).settle(None).ok().and_then(|spelling| spelling.parse(day_as_written(&text)));
     let unclear = || error!("as_of is '{text}', which is not clearly one date").with_help("write it as '2024-12-31'");
     Ok(Some(Date32Type::from_naive_date(date.ok_or_else(unclear)?.date())))
+}
+
+/// Without its time, whose offset could move it to another day in UTC.
+fn day_as_written(text: &str) -> &str {
+    match text.as_bytes() {
+        [_, _, _, _, b'-', _, _, b'-', _, _, b'T' | b' ', ..] => &text[..10],
+        _ => text,
+    }
 }
 
 /// While planning.
@@ -57,7 +66,11 @@ fn is_typed(data_type: &DataType) -> bool {
 
 /// A year, or 20241231, may come as a number.
 fn texts(dates: &ArrayRef) -> Result<ArrayRef> {
-    let dates = if dates.data_type().is_floating() { &cast(dates, &DataType::Int64)? } else { dates };
+    let unclear = |_| {
+        error!("dates such as 2020.10 were read as numbers")
+            .with_help("read them as text: read_csv(..., text => ['column'])")
+    };
+    let dates = if dates.data_type().is_floating() { &whole_numbers(dates).map_err(unclear)? } else { dates };
     Ok(cast(dates, &DataType::Utf8View)?)
 }
 
@@ -73,7 +86,7 @@ fn days(dates: &ArrayRef, spelling: DateSpelling) -> Result<Date32Array> {
         return Ok(cast(dates, &DataType::Date32)?.as_primitive::<Date32Type>().clone());
     }
     let day = |text: &str| {
-        let date = spelling.parse(text).ok_or_else(|| error!("'{text}' is no date"))?;
+        let date = spelling.parse(day_as_written(text)).ok_or_else(|| error!("'{text}' is no date"))?;
         Ok(Date32Type::from_naive_date(date.date()))
     };
     texts(dates)?
@@ -90,7 +103,7 @@ async fn spellings(run: &Run, input: &Input) -> Result<[DateSpelling; 2]> {
         let mut rows = run.read(input).await?;
         while let Some(batch) = rows.try_next().await? {
             for (found, column) in profiles.iter_mut().zip(PERIOD) {
-                found.absorb(profile(&batch[column.name])?);
+                found.absorb(profile(&batch[column.name]).at(run.place(input))?);
             }
         }
     }
@@ -108,12 +121,14 @@ async fn spellings(run: &Run, input: &Input) -> Result<[DateSpelling; 2]> {
     Ok([settle(0)?, settle(1)?])
 }
 
-fn valid_on(batch: &RecordBatch, day: Day, [from, until]: [DateSpelling; 2]) -> Result<RecordBatch> {
+/// Also gives the first row that ends before it starts.
+fn valid_on(batch: &RecordBatch, day: Day, [from, until]: [DateSpelling; 2]) -> Result<(RecordBatch, Option<usize>)> {
     let (from, until) = (days(&batch[VALID_FROM.name], from)?, days(&batch[VALID_UNTIL.name], until)?);
     let is_valid = |(from, until): (Option<Day>, Option<Day>)| {
         from.is_none_or(|from| from <= day) && until.is_none_or(|until| day < until)
     };
-    Ok(filter_record_batch(batch, &from.iter().zip(&until).map(is_valid).collect::<BooleanArray>())?)
+    let backwards = from.iter().zip(&until).position(|(from, until)| until.is_some() && until < from);
+    Ok((filter_record_batch(batch, &from.iter().zip(&until).map(is_valid).collect::<BooleanArray>())?, backwards))
 }
 
 /// The first row that has ended by today, and its last day. A column that holds no dates has none.
@@ -145,14 +160,19 @@ pub(super) async fn read(run: &Run, input: &Input) -> Result<SendableRecordBatch
     let rows = run.read(input).await?;
     let is_kept = |&index: &usize| PERIOD.iter().all(|column| column.name != rows.schema().field(index).name());
     let kept: Vec<usize> = (0..rows.schema().fields().len()).filter(is_kept).collect();
-    let (schema, run, mut has_cautioned) = (Arc::new(rows.schema().project(&kept)?), run.clone(), false);
+    let (schema, run, mut has_reported) = (Arc::new(rows.schema().project(&kept)?), run.clone(), false);
     let counted = rows.map(move |batch| {
         let mut batch = batch?;
+        let pair = |row: usize| [OWNER, COMPANY].map(|column| run.show_id(&batch[column.name], row as u32));
         if let Some((day, spellings)) = filter {
-            batch = valid_on(&batch, day, spellings).at(&place)?;
-        } else if let Some((row, date)) = (!has_cautioned).then(|| first_ended(&batch)).flatten() {
-            has_cautioned = true;
-            let [owner, owned] = [OWNER, COMPANY].map(|column| run.show_id(&batch[column.name], row as u32));
+            let (valid, backwards) = valid_on(&batch, day, spellings).at(&place)?;
+            if let Some([owner, owned]) = backwards.filter(|_| !std::mem::replace(&mut has_reported, true)).map(pair) {
+                run.warn(format!("{place}: rows that end before they start never count, such as that of {owner} in {owned}"))?;
+            }
+            batch = valid;
+        } else if let Some((row, date)) = (!has_reported).then(|| first_ended(&batch)).flatten() {
+            has_reported = true;
+            let [owner, owned] = pair(row);
             run.caution(format!(
                 "{place}: rows that have ended count too, such as that of {owner} in {owned} until {date}; pick a day with \
                  as_of => current_date"

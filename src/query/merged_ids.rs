@@ -15,11 +15,7 @@ struct Fractions(Origin);
 impl Fractions {
     /// Those that a column passes on, also through earlier steps of a pipeline.
     fn in_column(plan: &LogicalPlan, column: usize) -> Vec<Self> {
-        let of_origin = |origin: Origin| match origin.provider.downcast_ref::<Planned>() {
-            Some(step) => Self::in_column(&step.plan, origin.column),
-            None => Vec::from_iter(Self::at(origin)),
-        };
-        Origin::all_of(plan, column).into_iter().flat_map(of_origin).collect()
+        Origin::all_through_steps(plan, column).into_iter().filter_map(Self::at).collect()
     }
 
     fn at(origin: Origin) -> Option<Self> {
@@ -62,6 +58,11 @@ fn printed_operands(expr: &Expr) -> Vec<&Expr> {
     }
 }
 
+/// Whoever writes a number in quotes means its spelling.
+fn is_quoted(expr: &Expr) -> bool {
+    expr.as_literal().is_some_and(|literal| literal.data_type().is_string())
+}
+
 fn caution_if_merged(columns: &[Fractions]) -> Result<()> {
     let places: Vec<_> = columns.iter().filter_map(Fractions::place).collect();
     match two_spellings(&places)? {
@@ -88,10 +89,11 @@ pub(crate) fn check_merged_numbers(plan: &LogicalPlan) -> Result<()> {
                 uses.extend(printed_operands(part).into_iter().map(of));
                 match part {
                     Expr::BinaryExpr(BinaryExpr { left, op: Operator::Eq | Operator::NotEq, right })
-                        if left.any_column_refs() && right.any_column_refs() =>
+                        if [left, right].iter().all(|side| side.any_column_refs() || is_quoted(side)) =>
                     {
                         uses.push(of(left).into_iter().chain(of(right)).collect());
                     }
+                    Expr::InList(within) if within.list.iter().any(is_quoted) => uses.push(of(&within.expr)),
                     Expr::InSubquery(within) => {
                         let listed = Fractions::in_column(&within.subquery.subquery, 0);
                         uses.push(of(&within.expr).into_iter().chain(listed).collect());

@@ -17,6 +17,7 @@ mod statement;
 mod syntax;
 mod text_dates;
 mod values;
+mod wildcard;
 
 pub(crate) use merged_ids::{check_computed_ids, check_merged_numbers};
 pub(crate) use origin::{Origin, Planned, is_computed_with};

@@ -87,6 +87,15 @@ impl Origin {
         }
     }
 
+    /// The same, also through the earlier steps of a pipeline that is being planned.
+    pub fn all_through_steps(plan: &LogicalPlan, column: usize) -> Vec<Self> {
+        let further = |origin: Self| match origin.provider.downcast_ref::<Planned>() {
+            Some(step) => Self::all_through_steps(&step.plan, origin.column),
+            None => vec![origin],
+        };
+        Self::all_of(plan, column).into_iter().flat_map(further).collect()
+    }
+
     pub fn file(&self) -> Option<&FileTable> {
         self.provider.downcast_ref()
     }

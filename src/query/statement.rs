@@ -17,6 +17,7 @@ use super::references::References;
 use super::shared::Calls;
 use super::syntax::{parse_one, past_limit, visit};
 use super::text_dates::caution_about_text_dates;
+use super::wildcard::{hide_wildcard, restore_wildcard};
 use crate::error::{Error, ErrorKind, Result};
 use crate::runtime::{Value, Variables};
 
@@ -102,10 +103,12 @@ pub(crate) async fn plan(state: &SessionState, mut statement: Statement, variabl
     let names = References::of(&statement);
     check_expansion(&names, state, *calls).await?;
     let written = statement.clone();
-    let Some(state) = mark(&mut statement, &names, state, *calls)? else {
-        return plan_in_any_case(state, statement).await;
-    };
-    let mut plan = plan_in_any_case(&state, statement).await?;
+    let marked = mark(&mut statement, &names, state, *calls)?;
+    let is_wildcard_hidden = hide_wildcard(&mut statement);
+    let mut plan = plan_in_any_case(marked.as_ref().unwrap_or(state), statement).await?;
+    if is_wildcard_hidden {
+        return Ok(restore_wildcard(plan));
+    }
     if let LogicalPlan::Ddl(DdlStatement::CreateView(view)) = &mut plan {
         view.definition = Some(written.to_string());
     }

@@ -52,7 +52,9 @@ fn compared(expr: &Expr) -> Vec<&Expr> {
 fn origins(expr: &Expr, node: &LogicalPlan) -> Vec<Origin> {
     match expr {
         Expr::Column(name) => {
-            let within = |input: &LogicalPlan| Some(Origin::all_of(input, input.schema().maybe_index_of_column(name)?));
+            let within = |input: &LogicalPlan| {
+                Some(Origin::all_through_steps(input, input.schema().maybe_index_of_column(name)?))
+            };
             node.inputs().into_iter().filter_map(within).flatten().collect()
         }
         Expr::Alias(alias) => origins(&alias.expr, node),

@@ -65,7 +65,7 @@ fn notices_reach_the_listener_and_the_pool_is_respected() {
     );
     assert_eq!(
         *notices.lock(),
-        [Notice::Warning("holdings: skipped 1 row with no owner or owned or share".to_string())]
+        [Notice::Warning("holdings: skipped 1 row with no owner or owned or share; ownership_bounds and beneficial_owners keep a link whose share is unknown".to_string())]
     );
     let fault =
         run("SELECT * FROM ownership_audit((SELECT value AS owner, 0 AS owned, 0 AS share FROM range(100000)))")

@@ -83,6 +83,7 @@ impl Run {
         let rows = execute_stream(plan, Arc::clone(&self.context))?.map(move |batch| {
             let batch = batch?;
             let cleaned = run.clean(&run.task.call.inputs[index], &batch)?;
+            run.caution_of_nested_ids(index, &cleaned)?;
             if has_integers {
                 run.caution_of_point_zero(index, &cleaned)?;
             }
@@ -120,6 +121,23 @@ impl Run {
             }
         }
         Ok(())
+    }
+
+    /// JSON that holds a table by its columns reads as one row of nested values. A batch's first row is enough to tell.
+    fn caution_of_nested_ids(&self, index: usize, batch: &RecordBatch) -> Result<()> {
+        let input = &self.task.call.inputs[index];
+        let is_nested =
+            |id: &str| id.starts_with(['{', '[']) && serde_json::from_str::<serde::de::IgnoredAny>(id).is_ok();
+        let first_id = |name: &str| batch[name].as_string_view_opt()?.iter().next()?;
+        let mut ids = input.present.iter().filter(|column| matches!(input.kind_of(column), Kind::Id));
+        ids.find(|column| first_id(column.declared).is_some_and(is_nested)).map_or(Ok(()), |column| {
+            self.caution(format!(
+                "{}: the ids in {} are JSON objects or lists; pick the id from them with ->>, or save one object for each \
+                 row, as pandas does with orient='records'",
+                input.place(),
+                column.actual
+            ))
+        })
     }
 
     fn warn_of_skipped(&self, index: usize, rows: usize) -> Result<()> {

@@ -12,6 +12,7 @@ use futures::TryStreamExt;
 use super::Run;
 use crate::error::Result;
 use crate::function::columns::{Input, Kind};
+use crate::function::id_columns::without_point_zero;
 use crate::function::options::{IDS, IdMatching, OptKind};
 use crate::graph::{look_alikes, loose_hashes, repeated_hashes};
 use crate::iterate::Workspace;
@@ -110,6 +111,7 @@ impl Run {
 
     /// One id from an option, as engines see it. NULL if no id can be written so.
     pub async fn parse_id(&self, text: &str) -> Result<ArrayRef> {
+        let text = if self.drops_point_zero() { without_point_zero(text) } else { text };
         let replacement = self.loose_inputs().await?.and_then(|inputs| inputs.replacements.get(text));
         Ok(self.ids.parse(replacement.map_or(text, String::as_str)))
     }

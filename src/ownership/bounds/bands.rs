@@ -31,6 +31,17 @@ pub(super) fn check(call: &Call) -> Result<()> {
         .with_help("name the right one with share_column => 'its name'; if no share is known, select NULL AS share"))
 }
 
+/// An empty answer must be earned.
+pub(super) fn caution_of_no_persons(run: &Run) -> Result<()> {
+    if !run.has_column(&HOLDINGS, IS_PERSON) {
+        return Ok(());
+    }
+    run.caution(format!(
+        "{}: owner_is_person is true in no row, so there is no person; fill it in, or leave the column out",
+        run.place(&HOLDINGS)
+    ))
+}
+
 /// `share` comes first, and the two columns stand in where it is missing.
 fn bands_of(run: &Run, batch: &RecordBatch) -> Result<Vec<Band>> {
     let shares = batch[BAND.name].as_struct();

@@ -147,6 +147,9 @@ fn finding_batch(rows: Vec<Finding>, run: &Run, ids: &ArrayRef) -> Result<Record
 
 pub(super) async fn beneficial_owners(run: Run) -> Result<()> {
     let Loaded { nodes, mut register, mut controls, is_person } = Loaded::of(&run).await?;
+    if nodes.count() > 0 && !is_person.contains(&true) {
+        bands::caution_of_no_persons(&run)?;
+    }
     let owned = load_mask(&run, &nodes, &OWNED).await?;
     let prepare = move |run: &Run| {
         if let Some(owned) = &owned {

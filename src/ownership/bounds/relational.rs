@@ -116,6 +116,9 @@ pub(super) async fn bounds(run: Run) -> Result<()> {
 pub(super) async fn beneficial_owners(run: Run) -> Result<()> {
     let workspace = &mut load(&run, &[&OWNED]).await?;
     find_persons(&run, workspace).await?;
+    if workspace.rows(HOLDINGS.name) > 0 && workspace.rows("persons") == 0 {
+        bands::caution_of_no_persons(&run)?;
+    }
     workspace.remove(&[HOLDINGS.name])?;
     if run.has_input(&OWNED) {
         workspace.define("links", sql!("ownership/bounds/upwards")).await?;

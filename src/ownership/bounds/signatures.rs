@@ -6,12 +6,12 @@ use crate::function::{Column, Input, Kind, Opt, Options, Output, Signature, colu
 use crate::ownership::kernel::Test;
 use crate::ownership::signatures::{
     AS_OF, COMPANY, INCLUSIVE, LISTED, MAX_DEPTH, MIN_SHARE, OUTSTANDING, OWNED, OWNED_OUTPUT, OWNER, OWNER_OUTPUT,
-    OWNERS, THRESHOLD, UNIT, VALID_FROM, VALID_UNTIL, shares,
+    OWNERS, SHARE, THRESHOLD, UNIT, VALID_FROM, VALID_UNTIL,
 };
 
-pub(super) const BAND: Column = Column::required("share", Kind::Parsed(parse_bands, band_type)).nullable().optional();
-pub(super) const AT_LEAST: Column = Column::required("at_least", Kind::Number(shares)).nullable().optional();
-pub(super) const AT_MOST: Column = Column::required("at_most", Kind::Number(shares)).nullable().optional();
+pub(super) const BAND: Column = Column { kind: Kind::Parsed(parse_bands, band_type), ..SHARE.nullable().optional() };
+pub(super) const AT_LEAST: Column = Column { name: "at_least", ..SHARE.nullable().optional() };
+pub(super) const AT_MOST: Column = Column { name: "at_most", ..SHARE.nullable().optional() };
 pub(super) const IS_PERSON: Column = Column::required("owner_is_person", Kind::Boolean).nullable().optional();
 
 pub(super) const HOLDINGS: Input = Input::required(
