@@ -9,20 +9,21 @@ use datafusion::execution::SendableRecordBatchStream;
 use datafusion::execution::disk_manager::{DiskManagerBuilder, DiskManagerMode};
 use datafusion::execution::runtime_env::RuntimeEnvBuilder;
 use datafusion::logical_expr::{DdlStatement, Expr, LogicalPlan, LogicalPlanBuilder};
+use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::prelude::{SessionConfig, SessionContext};
 use datafusion::sql::parser::Statement;
-use futures::TryStreamExt;
+use futures::{StreamExt, TryStreamExt};
 use parking_lot::Mutex;
 
 use crate::catalog::{self, FunctionCall};
 use crate::error::{Error, ErrorKind, Result, error};
-use crate::formats::{Target, write_to};
+use crate::formats::{Target, stage};
 use crate::function::{Environment, add_reads, stamp_of};
 use crate::iterate::Workspace;
 use crate::query::{self, Reads, References, column_named};
 use crate::runtime::pool::{self, Pool};
 use crate::runtime::{Settings, Variables};
-use crate::storage::Location;
+use crate::storage::{Location, Transaction};
 
 /// Runs the same SQL as the command does, under one memory limit, and writes results all or nothing.
 pub struct Session {
@@ -113,9 +114,22 @@ impl Session {
         Ok(Query(call.plan(&self.context)?.into_unoptimized_plan()))
     }
 
-    /// Runs a query. Dropping the stream stops the work.
+    /// Runs a query. Dropping the stream stops the work. A tracker's state commits when the stream ends.
     pub async fn stream(&self, query: &Query) -> Result<SendableRecordBatchStream> {
-        self.workspace.execute(&query.0).await
+        let (rows, transaction) = self.start(query).await?;
+        let schema = rows.schema();
+        let committing =
+            futures::stream::try_unfold((rows, transaction), async |(mut rows, transaction)| match rows.next().await {
+                Some(batch) => Ok(Some((batch?, (rows, transaction)))),
+                None => Ok(transaction.commit().await.map(|()| None)?),
+            });
+        Ok(Box::pin(RecordBatchStreamAdapter::new(schema, committing)))
+    }
+
+    /// The rows, and the transaction to commit once they have been put to use.
+    pub(crate) async fn start(&self, query: &Query) -> Result<(SendableRecordBatchStream, Arc<Transaction>)> {
+        let transaction = Arc::default();
+        Ok((self.workspace.execute_in(&query.0, Some(&transaction)).await?, transaction))
     }
 
     /// Runs a query, and returns all its rows.
@@ -168,18 +182,15 @@ impl Session {
             return Ok(Some(Query(plan)));
         }
         add_reads(&mut self.sources.lock(), &plan)?;
-        let changes_rows = matches!(plan, LogicalPlan::Dml(_));
-        let mut state = self.context.state();
-        let _execution = self.workspace.begin_execution(&mut state);
-        // Other statements may change the session's own state, which a copy would not pass on.
-        let context = match changes_rows || matches!(plan, LogicalPlan::Ddl(DdlStatement::CreateMemoryTable(_))) {
-            true => SessionContext::new_with_state(state),
-            false => self.context.clone(),
-        };
-        let result = context.execute_logical_plan(plan).await?;
-        if changes_rows {
-            return Ok(result.collect().await.map(|_| None)?);
+        if matches!(plan, LogicalPlan::Dml(_) | LogicalPlan::Ddl(DdlStatement::CreateMemoryTable(_))) {
+            let (mut state, transaction) = (self.context.state(), Arc::<Transaction>::default());
+            let _execution = self.workspace.begin_execution(&mut state);
+            state.config_mut().set_extension(Arc::clone(&transaction));
+            SessionContext::new_with_state(state).execute_logical_plan(plan).await?.collect().await?;
+            return transaction.commit().await.map(|()| None);
         }
+        // Other statements may change the session's own state, which a copy would not pass on.
+        let result = self.context.execute_logical_plan(plan).await?;
         Ok((!result.schema().fields().is_empty()).then(|| Query(result.into_unoptimized_plan())))
     }
 
@@ -189,13 +200,23 @@ impl Session {
         add_reads(&mut reads, plan)?;
         target.check_against(&reads.locations)?;
         target.options.escape_formulas |= self.environment.escape_formulas;
-        self.write_plan(plan.clone(), &target.stamped(stamp_of(plan))).await
+        let transaction = Arc::default();
+        let rows = self.stage_plan(plan.clone(), &target.stamped(stamp_of(plan)), &transaction).await?;
+        transaction.commit().await.map(|()| rows)
     }
 
-    /// Replaces what is at the target by a plan's rows, and returns their number.
-    pub(crate) async fn write_plan(&self, plan: LogicalPlan, target: &Target) -> Result<usize> {
+    /// Stages a plan's rows to replace what is at the target, and returns their number.
+    pub(crate) async fn stage_plan(
+        &self,
+        plan: LogicalPlan,
+        target: &Target,
+        transaction: &Arc<Transaction>,
+    ) -> Result<usize> {
         let (plan, target) = partitioned(plan, target)?;
-        write_to(&self.environment.storage, &target, self.workspace.execute(&plan).await?).await
+        let rows = self.workspace.execute_in(&plan, Some(transaction)).await?;
+        let (count, output) = stage(&self.environment.storage, &target, rows).await?;
+        transaction.stage(output);
+        Ok(count)
     }
 }
 

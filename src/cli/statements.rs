@@ -53,12 +53,12 @@ async fn run_one(session: &Session, statement: Statement, format: PrintFormat, o
 }
 
 async fn print(session: &Session, query: &Query, format: PrintFormat) -> Result<()> {
-    let (rows, environment) = (session.stream(query).await?, Arc::clone(&session.environment));
     let format = match format {
-        PrintFormat::Table => return table::print_all(rows).await,
+        PrintFormat::Table => return table::print_all(session.stream(query).await?).await,
         PrintFormat::Csv => CSV,
         PrintFormat::Json => JSON,
     };
+    let ((rows, transaction), environment) = (session.start(query).await?, Arc::clone(&session.environment));
     let mut target = Target::with_format(environment.storage.locate("-")?, format);
     target.options.escape_formulas = environment.escape_formulas;
     write_stream(rows, move |schema, rows| {
@@ -69,7 +69,8 @@ async fn print(session: &Session, query: &Query, format: PrintFormat) -> Result<
             target.encode(schema, rows, &mut stdout, &environment.monitor)
         }
     })
-    .await
+    .await?;
+    transaction.commit().await
 }
 
 pub(super) async fn write(session: &Session, query: &Query, target: Target) -> Result<()> {

@@ -10,7 +10,7 @@ use parking_lot::Mutex;
 use super::parquet::{PARQUET, ParquetReader};
 use super::table::FileTable;
 use super::target::Target;
-use super::write::write_to;
+use super::write::stage;
 use crate::error::{At, Result, error};
 use crate::storage::{File, ScratchFolder, Storage};
 
@@ -62,7 +62,8 @@ impl CheckpointWriter {
     pub async fn write(&self, rows: SendableRecordBatchStream) -> Result<Arc<Checkpoint>> {
         let (storage, folder) = (self.storage.clone(), self.folder().at("the work folder")?);
         let location = folder.location.join(&format!("{}.parquet", self.written.fetch_add(1, Relaxed)));
-        let rows = write_to(&storage, &Target::with_format(location.clone(), PARQUET), rows).await?;
+        let (rows, staged) = stage(&storage, &Target::with_format(location.clone(), PARQUET), rows).await?;
+        crate::runtime::threads::blocking(|| staged.publish()).await?;
         let file = storage.stat(&location)?.ok_or_else(|| error!("the checkpoint {location} has vanished"))?;
         Ok(Arc::new(Checkpoint { storage, file, rows, _folder: folder }))
     }

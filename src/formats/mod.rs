@@ -32,4 +32,4 @@ pub(crate) use target::Target;
 pub(crate) use text::{
     DateProfile, DateSpelling, canonical_integer, decoded, is_iso_date, is_missing_date, is_missing_number,
 };
-pub(crate) use write::{write_stream, write_to};
+pub(crate) use write::{stage, write_stream};

@@ -15,7 +15,7 @@ use super::target::Target;
 use crate::error::{At, Error, Result, error};
 use crate::picture::SpeltOut;
 use crate::runtime::Monitor;
-use crate::storage::{Location, PartNames, Storage};
+use crate::storage::{Location, PartNames, Staged, Storage, Upload};
 
 impl Target {
     /// Writes rows to any sink in the target's format.
@@ -32,7 +32,13 @@ impl Target {
     }
 }
 
-fn write_file(storage: &Storage, location: &Location, target: &Target, schema: &SchemaRef, rows: Rows) -> Result<()> {
+fn write_file(
+    storage: &Storage,
+    location: &Location,
+    target: &Target,
+    schema: &SchemaRef,
+    rows: Rows,
+) -> Result<Upload> {
     if location.local_path().is_some_and(|path| path.is_dir()) {
         return Err(error!("{location} is a folder").with_help("end the location in / to write parts into it"));
     }
@@ -46,7 +52,7 @@ fn write_file(storage: &Storage, location: &Location, target: &Target, schema: &
     } else {
         written.at(format_args!("cannot write {location}"))?
     }
-    upload.commit()
+    Ok(upload)
 }
 
 fn write_parts(
@@ -77,7 +83,7 @@ fn write_parts(
                 .next_if(|piece| piece.as_ref().map_or(true, |(next, _)| *next == folder && taken < part_rows))?;
             Some(piece.map(|(_, batch)| batch).inspect(|batch| taken += batch.num_rows()))
         });
-        write_file(storage, &names.next(&folder, target.format.name()), target, schema, &mut rows)?;
+        write_file(storage, &names.next(&folder, target.format.name()), target, schema, &mut rows)?.commit()?;
         if pieces.peek().is_none() {
             return Ok(());
         }
@@ -110,20 +116,24 @@ pub(crate) async fn write_stream<T: Send + 'static>(
     writer.await?
 }
 
-/// Replaces what is at the target, and returns the number of rows.
-pub(crate) async fn write_to(storage: &Storage, target: &Target, stream: SendableRecordBatchStream) -> Result<usize> {
+/// Writes all that is to replace what is at the target, and returns the number of rows.
+pub(crate) async fn stage(
+    storage: &Storage,
+    target: &Target,
+    stream: SendableRecordBatchStream,
+) -> Result<(usize, Box<dyn Staged>)> {
     let (storage, target) = (storage.clone(), Arc::new(target.clone()));
     write_stream(stream, move |schema, rows| {
         let mut count = 0;
         let rows = &mut rows.inspect(|batch| count += batch.as_ref().map_or(0, RecordBatch::num_rows));
-        if target.location.is_folder() {
+        let staged = if target.location.is_folder() {
             // The first rows come before any change, so that bad input leaves no trace.
             let rows = &mut rows.next().transpose()?.map(Ok).into_iter().chain(rows);
-            storage.replace_folder(&target.location, |names| write_parts(&storage, &target, schema, rows, names))?;
+            storage.stage_folder(&target.location, |names| write_parts(&storage, &target, schema, rows, names))?
         } else {
-            write_file(&storage, &target.location, &target, schema, rows)?;
-        }
-        Ok(count)
+            Box::new(write_file(&storage, &target.location, &target, schema, rows)?)
+        };
+        Ok((count, staged))
     })
     .await
 }

@@ -9,7 +9,7 @@ use datafusion::logical_expr::LogicalPlan;
 use super::call::{Argument, Call};
 use super::declaration::{Body, Declaration};
 use super::environment::Environment;
-use super::input::{bind_inputs, id_types};
+use super::input::{bind_inputs, id_types, sequence_type};
 use super::options::Options;
 use super::provider::CallTable;
 use crate::error::{At, Error, ErrorKind, Result, error};
@@ -90,10 +90,24 @@ fn table_of(
         return open(&options, environment);
     }
     let inputs = bind_inputs(declaration.signature, tables, &renamed, &options, environment)?;
-    let [ids, labels] = id_types(&inputs, (declaration.stored_types)(&options, environment)?);
-    let is_repeatable = !has_varying_option && (declaration.is_repeatable)(&options);
+    let stored = (declaration.stored_types)(&options, environment)?;
+    let (changes_state, stored) = (stored.is_some(), stored.unwrap_or_default());
+    let ([ids, labels], sequence) =
+        (id_types(&inputs, [stored.ids, stored.labels]), sequence_type(&inputs, stored.sequence)?);
+    let is_repeatable = !has_varying_option && !changes_state && (declaration.is_repeatable)(&options);
     let (signature, environment) = (declaration.signature, Arc::clone(environment));
-    let call = Call { signature, options, ids, labels, environment, inputs, is_repeatable };
+    let call = Call {
+        signature,
+        options,
+        ids,
+        labels,
+        sequence,
+        wanted: i64::MIN..=i64::MAX,
+        environment,
+        inputs,
+        is_repeatable,
+        changes_state,
+    };
     (declaration.check)(&call).at(declaration.name)?;
     Ok(Arc::new(CallTable { declaration, call: Arc::new(call) }))
 }

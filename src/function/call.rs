@@ -1,6 +1,7 @@
 //! A function with its checked arguments.
 
 use std::collections::HashMap;
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
@@ -10,6 +11,7 @@ use super::columns::{Column, Input, Kind, Output, When};
 use super::environment::Environment;
 use super::input::BoundInput;
 use super::options::Options;
+use super::sequence::SequenceType;
 use super::signature::Signature;
 use crate::error::Result;
 use crate::graph::IdType;
@@ -30,10 +32,14 @@ pub(crate) struct Call {
     pub options: Options,
     pub ids: IdType,
     pub labels: IdType,
+    pub sequence: SequenceType,
+    /// The query wants no rows whose sequence lies outside this.
+    pub wanted: RangeInclusive<i64>,
     pub environment: Arc<Environment>,
     pub(super) inputs: Vec<BoundInput>,
     /// Whether the same inputs always give the same rows, and nothing else happens.
     pub(super) is_repeatable: bool,
+    pub(super) changes_state: bool,
 }
 
 impl Call {
@@ -112,7 +118,7 @@ impl Call {
             Kind::Parsed(_, data_type) => data_type(),
             Kind::Given | Kind::Date => DataType::Date32,
             Kind::TextList => DataType::new_list(DataType::Utf8View, true),
-            Kind::Integer => DataType::Int64,
+            Kind::Integer | Kind::Sequence => DataType::Int64,
             Kind::Boolean => DataType::Boolean,
             Kind::Text => DataType::Utf8View,
         }
@@ -122,6 +128,7 @@ impl Call {
         let data_type = |kind| match kind {
             Kind::Id => self.ids.outer.clone(),
             Kind::Label => self.labels.outer.clone(),
+            Kind::Sequence => self.sequence.outer.clone(),
             Kind::IdList => DataType::new_list(self.ids.outer.clone(), true),
             other => self.inner_type(other),
         };

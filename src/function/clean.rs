@@ -112,6 +112,7 @@ impl Call {
             }
             Kind::Id | Kind::IdList => self.ids.to_inner(array, true)?,
             Kind::Label => self.labels.to_inner(array, false)?,
+            Kind::Sequence => self.sequence.to_inner(&without_missing(array)?)?,
             Kind::Integer => whole_numbers(&without_missing(array)?)?,
             Kind::Boolean => booleans(array)?,
             Kind::Text | Kind::Date | Kind::TextList => cast(array, &self.inner_type(column.kind))?,

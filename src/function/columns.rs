@@ -82,6 +82,8 @@ pub(crate) enum Kind {
     /// So do all its label columns.
     Label,
     IdList,
+    /// What orders a log: an integer or a timestamp. All such columns of a call share one type.
+    Sequence,
     /// Any number but NaN.
     Float,
     /// With a reader of its own.
@@ -104,6 +106,7 @@ impl Kind {
         match self {
             Self::Id => "id",
             Self::Label => "label",
+            Self::Sequence => "integer or time",
             Self::IdList => "list of ids",
             Self::Float | Self::Number(_) => "number",
             Self::Parsed(..) | Self::Given => "value",

@@ -26,6 +26,14 @@ pub(crate) enum Body {
     Opens(fn(&Options, &Environment) -> Result<Arc<dyn TableProvider>>),
 }
 
+/// The types that earlier runs have stored in a state, and that this one must therefore keep.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct StoredTypes {
+    pub ids: Option<DataType>,
+    pub labels: Option<DataType>,
+    pub sequence: Option<DataType>,
+}
+
 #[derive(Debug)]
 pub(crate) struct Declaration {
     pub signature: &'static Signature,
@@ -34,8 +42,8 @@ pub(crate) struct Declaration {
     pub check: fn(&Call) -> Result<()>,
     /// Whether this call is memory only, though the function has both engines.
     pub needs_memory: fn(&Call) -> bool,
-    /// The types of ids and of labels that earlier runs stored, and that this one must therefore keep.
-    pub stored_types: fn(&Options, &Environment) -> Result<[Option<DataType>; 2]>,
+    /// None unless the call keeps a state between runs.
+    pub stored_types: fn(&Options, &Environment) -> Result<Option<StoredTypes>>,
     /// Whether the same inputs always give the same rows, and nothing else happens.
     pub is_repeatable: fn(&Options) -> bool,
     /// Draws the result for a report.
@@ -50,7 +58,7 @@ impl Declaration {
             body,
             check: |_| Ok(()),
             needs_memory: |_| false,
-            stored_types: |_, _| Ok([None, None]),
+            stored_types: |_, _| Ok(None),
             is_repeatable: |_| true,
             picture: None,
         }

@@ -10,6 +10,7 @@ use super::columns::{Column, Input, Kind};
 use super::environment::Environment;
 use super::id_columns::Reading;
 use super::options::Options;
+use super::sequence::{SequenceType, is_time};
 use super::signature::Signature;
 use crate::error::{At, Error, Result, error};
 use crate::graph::{IdType, value_type};
@@ -80,6 +81,7 @@ fn fits(kind: Kind, data_type: &DataType) -> bool {
             data_type.is_numeric() || data_type.is_string() || data_type.is_null()
         }
         Kind::Given => true,
+        Kind::Sequence => is_time(data_type) || fits(Kind::Integer, data_type),
         Kind::Label | Kind::Boolean | Kind::Text | Kind::Date | Kind::TextList => !data_type.is_nested(),
     }
 }
@@ -271,4 +273,19 @@ pub(super) fn id_types(inputs: &[BoundInput], [stored_ids, stored_labels]: [Opti
         IdType::of_ids(&ids(false).into_iter().chain(stored_ids).collect::<Vec<_>>(), &ids(true)),
         IdType::of_labels(&labels.chain(stored_labels).collect::<Vec<_>>()),
     ]
+}
+
+/// A log with no rows has the type that its state has.
+pub(super) fn sequence_type(inputs: &[BoundInput], stored: Option<DataType>) -> Result<SequenceType> {
+    let is_sequence = |kind| matches!(kind, Kind::Sequence);
+    let given = inputs.iter().flat_map(|input| input.types_of(is_sequence)).next();
+    let mut columns =
+        inputs.iter().flat_map(|input| input.present.iter().filter(|column| is_sequence(input.kind_of(column))));
+    let text = columns
+        .next()
+        .and_then(|column| column.origin.as_ref())
+        .filter(|_| given.as_ref().is_some_and(DataType::is_string));
+    let first =
+        text.and_then(|origin| Some(origin.file()?.find_spelling(origin.column, |_| true))).transpose()?.flatten();
+    Ok(SequenceType::of(given.or(stored).as_ref(), first.as_deref()))
 }

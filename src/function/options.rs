@@ -18,6 +18,8 @@ pub(crate) enum OptKind {
     Boolean,
     Text,
     Id,
+    /// An integer or a time.
+    Sequence,
     Location,
     /// A location that stands for all the data files there.
     Files,
@@ -36,6 +38,7 @@ impl fmt::Display for OptKind {
             Self::Integer(low, high) => write!(f, "an integer from {low} to {high}"),
             Self::Boolean => f.write_str("true or false"),
             Self::Text => f.write_str("text"),
+            Self::Sequence => f.write_str("an integer or a time"),
             Self::Id => f.write_str("an id"),
             Self::Location | Self::Files => f.write_str("a location"),
             Self::Numbers => f.write_str("a list of numbers"),
@@ -57,16 +60,17 @@ impl OptKind {
             (Self::Number(low, high), _) => {
                 value.to_text().parse().ok().filter(|number| (low..=high).contains(number)).map(Value::Number)
             }
-            (Self::Integer(..), Value::Number(number)) if number.fract() == 0.0 => {
+            (Self::Integer(..) | Self::Sequence, Value::Number(number)) if number.fract() == 0.0 => {
                 self.accept(&format!("{number:.0}").into())
             }
             (Self::Integer(low, high), _) => {
                 value.to_text().parse().ok().filter(|number| (low..=high).contains(number)).map(Value::Integer)
             }
             (Self::Boolean, _) => value.to_text().to_lowercase().parse().ok().map(Value::Boolean),
-            (Self::Text | Self::Id | Self::Location | Self::Files, Value::Text(_) | Value::Integer(_)) => {
-                Some(value.to_text().into())
-            }
+            (
+                Self::Text | Self::Id | Self::Sequence | Self::Location | Self::Files,
+                Value::Text(_) | Value::Integer(_),
+            ) => Some(value.to_text().into()),
             (Self::Numbers, Value::List(items)) => each(Self::Number(f64::NEG_INFINITY, f64::INFINITY), items),
             (Self::Texts, Value::List(items)) => each(Self::Text, items),
             (Self::Numbers | Self::Texts, single) => self.accept(&Value::List(vec![single.clone()])),
@@ -136,6 +140,7 @@ constructors! {
     count(low: i64) -> usize = OptKind::Integer(low, i64::MAX);
     flag() -> bool = OptKind::Boolean;
     text() -> String = OptKind::Text;
+    sequence() -> String = OptKind::Sequence;
     id() -> String = OptKind::Id;
     location() -> String = OptKind::Location;
     files() -> String = OptKind::Files;

@@ -1,6 +1,7 @@
 //! A call as a table in a logical plan, which takes the query's projection and filters.
 
 use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use async_trait::async_trait;
@@ -14,7 +15,7 @@ use datafusion::logical_expr::{BinaryExpr, Expr, Operator, TableProviderFilterPu
 use datafusion::physical_plan::ExecutionPlan;
 
 use super::call::Call;
-use super::columns::Input;
+use super::columns::{Input, Kind};
 use super::declaration::Declaration;
 use super::input::BoundInput;
 use super::node::FunctionExec;
@@ -46,9 +47,17 @@ fn allowed_values(filter: &Expr, column: &str) -> Option<Vec<ScalarValue>> {
 }
 
 impl CallTable {
+    fn allowed_range(&self, filter: &Expr) -> Option<RangeInclusive<i64>> {
+        let column = self.call.signature.outputs().find(|output| matches!(output.kind, Kind::Sequence))?;
+        self.call.sequence.allowed_range(filter, column.name)
+    }
+
     /// The call, with a table of nodes for each filter that can stand in for one.
     fn restricted(&self, filters: &[Expr]) -> Result<Call> {
         let mut call = Call::clone(&self.call);
+        for range in filters.iter().filter_map(|filter| self.allowed_range(filter)) {
+            call.wanted = *call.wanted.start().max(range.start())..=*call.wanted.end().min(range.end());
+        }
         for input in call.signature.inputs.iter().filter(|input| !self.call.has_input(input)) {
             let Some(mut values) = filters.iter().find_map(|filter| allowed_values(filter, input.restricts?)) else {
                 continue;
@@ -79,7 +88,9 @@ impl TableProvider for CallTable {
 
     fn supports_filters_pushdown(&self, filters: &[&Expr]) -> DataFusionResult<Vec<TableProviderFilterPushDown>> {
         let restricted = || self.call.signature.inputs.iter().filter_map(|input| input.restricts);
-        let support = |filter: &&Expr| match restricted().any(|column| allowed_values(filter, column).is_some()) {
+        let support = |filter: &&Expr| match restricted().any(|column| allowed_values(filter, column).is_some())
+            || self.allowed_range(filter).is_some()
+        {
             true => TableProviderFilterPushDown::Inexact,
             false => TableProviderFilterPushDown::Unsupported,
         };

@@ -43,6 +43,7 @@ pub(crate) fn add_reads(reads: &mut Reads, plan: &LogicalPlan) -> Result<()> {
     reads.add(plan)?;
     for call in calls_in(plan)? {
         reads.is_unrepeatable |= !call.is_repeatable;
+        reads.changes_state |= call.changes_state;
         let storage = &call.environment.storage;
         let options = call.signature.options.iter();
         for option in options.filter(|option| matches!(option.kind, OptKind::Location | OptKind::Files)) {

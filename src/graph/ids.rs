@@ -94,6 +94,10 @@ pub(crate) fn whole_numbers(array: &ArrayRef) -> Result<ArrayRef, BadValue> {
     })
 }
 
+fn whole_ids(array: &ArrayRef) -> Result<ArrayRef, BadValue> {
+    whole_numbers(array).map_err(|bad| bad.with_help(AS_TEXT))
+}
+
 /// The first row that a cast has rounded.
 fn first_changed(array: &ArrayRef, converted: &ArrayRef) -> Result<Option<usize>, ArrowError> {
     let data_type = value_type(array.data_type());
@@ -209,6 +213,11 @@ impl IdType {
         }
     }
 
+    /// Whether ids of both types sort alike, as engines see them.
+    pub fn sorts_like(&self, other: &Self) -> bool {
+        self.outer.is_numeric() == other.outer.is_numeric()
+    }
+
     /// Whether engines see the ids as users wrote them, so that two can look alike.
     pub fn is_text(&self) -> bool {
         self.encoding() == Encoding::Text
@@ -216,14 +225,18 @@ impl IdType {
 
     /// `is_id` makes whole floats integers first, so that 7.0 and '7' are one node.
     pub fn to_inner(&self, array: &ArrayRef, is_id: bool) -> Result<ArrayRef, BadValue> {
-        let whole = |array: &ArrayRef| whole_numbers(array).map_err(|bad| bad.with_help(AS_TEXT));
-        let array = match value_type(array.data_type()) {
+        self.encode(&match value_type(array.data_type()) {
             data_type if data_type.is_string() => without_missing_ids(array)?,
-            data_type if data_type.is_floating() && is_id => whole(array)?,
+            data_type if data_type.is_floating() && is_id => whole_ids(array)?,
             data_type => cast(array, data_type)?,
-        };
+        })
+    }
+
+    /// For values that an earlier run has stored, of which none stands for a missing one.
+    pub fn encode(&self, array: &ArrayRef) -> Result<ArrayRef, BadValue> {
+        let array = Arc::clone(array);
         Ok(match self.encoding() {
-            Encoding::Signed => whole(&array)?,
+            Encoding::Signed => whole_ids(&array)?,
             Encoding::Unsigned => {
                 let unsigned = cast_strictly(&array, &DataType::UInt64)?;
                 Arc::new(unsigned.as_primitive::<UInt64Type>().unary::<_, Int64Type>(|id| (id ^ (1 << 63)) as i64))

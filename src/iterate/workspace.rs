@@ -25,7 +25,7 @@ use super::once::Execution;
 use crate::cluster::{Address, ship};
 use crate::error::Result;
 use crate::runtime::{Monitor, Value, Variables};
-use crate::storage::Storage;
+use crate::storage::{Storage, Transaction};
 
 /// Below this, splitting rows into partitions costs more than it saves.
 const SMALL_BYTES: usize = 1 << 20;
@@ -89,6 +89,9 @@ impl Workspace {
         options.optimizer.enable_dynamic_filter_pushdown = false;
         options.optimizer.enable_join_dynamic_filter_pushdown = false;
         options.optimizer.join_reordering = false;
+        if let Some(transaction) = task.session_config().get_extension::<Transaction>() {
+            config.set_extension(transaction);
+        }
         let mut rules = PhysicalOptimizer::new().rules;
         rules.insert(0, Arc::new(StreamLargest));
         let state = SessionStateBuilder::new_with_default_features()
@@ -198,7 +201,19 @@ impl Workspace {
     }
 
     pub async fn execute(&self, plan: &LogicalPlan) -> Result<SendableRecordBatchStream> {
+        self.execute_in(plan, None).await
+    }
+
+    /// What the plan's functions change joins the `transaction`, or else the one in the context's configuration.
+    pub async fn execute_in(
+        &self,
+        plan: &LogicalPlan,
+        transaction: Option<&Arc<Transaction>>,
+    ) -> Result<SendableRecordBatchStream> {
         let (mut state, read) = self.state_for(plan)?;
+        if let Some(transaction) = transaction {
+            state.config_mut().set_extension(Arc::clone(transaction));
+        }
         let execution = self.begin_execution(&mut state);
         let (stream, copies) = if let Some(scheduler) = &self.services.cluster
             && let Some(shipped) = ship(plan, &state, &self.store.checkpoints, scheduler).await?

@@ -6,9 +6,11 @@
 mod changes;
 mod dgs;
 mod kernel;
+mod log;
 mod memory;
 mod picture;
 mod relational;
+mod replay;
 mod signatures;
 mod state;
 mod tracker;
@@ -23,6 +25,7 @@ use crate::function::{Body, Call, Declaration, IDS, IdMatching};
 
 /// A later batch could bring a spelling that sorts first, and so rename a node that the state has.
 fn check_state(call: &Call) -> Result<()> {
+    log::last_wanted(call)?;
     if call.options.get(&STATE).is_some() && call.options.get(&IDS) == Some(IdMatching::Loose) {
         return Err(Error::new("ids => 'loose' does not work with a state")
             .with_help("give each id one spelling in a subquery, as with lower(trim(node))"));
@@ -66,7 +69,6 @@ pub(crate) static ORGANIZATION_CHECK: Declaration = Declaration {
 pub(crate) static ORGANIZATION_EVENTS: Declaration = Declaration {
     check: check_state,
     stored_types: state::stored_types,
-    is_repeatable: |options| options.get(&STATE).is_none(),
     picture: Some(|canvas| picture::timeline(canvas).boxed()),
     ..Declaration::new(
         &signatures::ORGANIZATION_EVENTS,

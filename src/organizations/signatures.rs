@@ -7,7 +7,7 @@ pub(super) const DST: Column = Column::required("dst", Kind::Id);
 pub(super) const NODE: Column = Input::NODE;
 pub(super) const LABEL: Column = Column::required("label", Kind::Label).nullable();
 pub(super) const ORGANIZATION: Column = Column::required("organization", Kind::Integer);
-pub(super) const SEQ: Column = Column::required("seq", Kind::Integer).never_null();
+pub(super) const SEQ: Column = Column::required("seq", Kind::Sequence).never_null();
 pub(super) const OP: Column = Column::required("op", Kind::Text).never_null();
 pub(super) const OTHER: Column = Column::required("other", Kind::Id).nullable().optional();
 
@@ -47,7 +47,10 @@ pub(super) const FIRST_ID: Opt<Option<i64>> =
     Opt::integer("first_id", 0, i64::MAX, "where new ids start; by default one above the largest earlier id");
 pub(super) const STATE: Opt<Option<String>> =
     Opt::location("state", "a folder that keeps the graph and its events, so that a later run takes only new changes");
-pub(super) const AT: Opt<Option<i64>> = Opt::integer("at", i64::MIN, i64::MAX, "the last seq to apply; by default all");
+pub(super) const AT: Opt<Option<String>> = Opt::sequence("at", "the last seq to apply; by default all");
+pub(super) const LENIENT: Opt<bool> =
+    Opt::flag("lenient", "an edge adds its missing ends, and repeats and changes that change nothing are passed over")
+        .default("false");
 pub(super) const LOCATION: Opt<String> = Opt::location("location", "the file").required();
 pub(super) const LABEL_ATTRIBUTE: Opt<String> =
     Opt::text("label", "the node attribute that is the label").default("meta.index");
@@ -83,7 +86,7 @@ columns! {
 
 columns! {
     pub(super) enum EventColumn {
-        Seq = Output::new("seq", Kind::Integer, "the change"),
+        Seq = Output::new("seq", Kind::Sequence, "the change"),
         Position = Output::new("position", Kind::Integer, "the event's place among those of its change, from 1"),
         Event = Output::new("event", Kind::Text, "created, merged, split or removed"),
         Organization = ORGANIZATION_OUTPUT,
@@ -141,7 +144,7 @@ pub(super) static ORGANIZATION_EVENTS: Signature = Signature {
     summary: "how organizations form, merge, split and end as a graph changes",
     positional: &[CHANGES.name],
     inputs: &[CHANGES],
-    options: &[STATE.spec],
+    options: &[STATE.spec, LENIENT.spec],
     output: &[EventColumn::ALL],
     example: "SELECT * FROM organization_events('sample_data/account_changes.csv')",
     ..Signature::EMPTY
@@ -150,7 +153,7 @@ pub(super) static ORGANIZATION_EVENTS: Signature = Signature {
 pub(super) static ORGANIZATION_MEMBERS: Signature = Signature {
     name: "organization_members",
     summary: "the organizations after some changes, with the ids of their events",
-    options: &[AT.spec, STATE.spec],
+    options: &[AT.spec, STATE.spec, LENIENT.spec],
     output: &[MemberColumn::ALL],
     example: "SELECT * FROM organization_members('sample_data/account_changes.csv', at => 12)",
     ..ORGANIZATION_EVENTS

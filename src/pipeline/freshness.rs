@@ -1,21 +1,22 @@
 //! Telling whether a step's written result is still what the step would write.
 //!
-//! What each step last wrote is cached in `.arrowroot/` beside the pipeline. Without it, every step simply runs.
+//! What each step last wrote, and its warnings, are cached in `.arrowroot/` beside the pipeline. Without it, every step simply runs.
 
 use std::collections::{BTreeMap, HashMap};
 
 use serde::{Deserialize, Serialize};
 
-use super::definition::Action;
+use super::definition::{Action, Step};
+use super::outcome::Outcome;
 use super::planning::{Plan, PlannedStep};
 use crate::formats::data_files;
 use crate::storage::{File, Location, Storage, sha256};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(super) struct Written {
+pub(super) struct LastRun {
     /// A digest of the step, its inputs and all the steps upstream.
     fingerprint: String,
-    /// A digest of the names, sizes and versions of the files that it wrote.
+    /// A digest of the names, sizes and versions of the files that it wrote, if any.
     output: String,
     pub rows: usize,
     pub warnings: Vec<String>,
@@ -26,8 +27,8 @@ pub(super) struct Written {
 pub(super) struct Freshness {
     storage: Storage,
     location: Location,
-    /// By output location.
-    records: BTreeMap<String, Written>,
+    /// See [`record_key`].
+    records: BTreeMap<String, LastRun>,
     /// By step. One that may give other rows from the same inputs has none, and nor has any step downstream.
     fingerprints: HashMap<String, String>,
 }
@@ -59,6 +60,10 @@ fn definition(PlannedStep { step, reads }: &PlannedStep) -> String {
     format!("{:?}", (env!("CARGO_PKG_VERSION"), step.kind(), action, queries, checks, write, inputs))
 }
 
+fn record_key(step: &Step) -> String {
+    step.write.as_ref().map_or_else(|| format!("step {}", step.name), |target| target.location.canonical().to_string())
+}
+
 impl Freshness {
     pub fn load(storage: &Storage, plan: &Plan) -> Self {
         let location = plan.file.parent().join(&format!(".arrowroot/{}.json", plan.file.name()));
@@ -79,34 +84,29 @@ impl Freshness {
         Self { storage: storage.clone(), location, records: records.unwrap_or_default(), fingerprints }
     }
 
-    fn output_digest(&self, location: &Location) -> String {
-        files_digest(&data_files(&self.storage, location).map(|(files, _)| files).unwrap_or_default())
+    fn output_digest(&self, step: &Step) -> String {
+        let files = step.write.as_ref().and_then(|target| data_files(&self.storage, &target.location).ok());
+        files_digest(&files.map(|(files, _)| files).unwrap_or_default())
     }
 
     /// The record of a step whose inputs, definition and output are all as they were.
-    pub fn unchanged(&self, PlannedStep { step, .. }: &PlannedStep) -> Option<&Written> {
-        let location = &step.write.as_ref()?.location;
-        let record = self.records.get(&location.canonical().to_string())?;
-        (record.fingerprint == *self.fingerprints.get(&step.name)? && record.output == self.output_digest(location))
+    pub fn unchanged(&self, step: &Step) -> Option<&LastRun> {
+        let record = self.records.get(&record_key(step))?;
+        (record.fingerprint == *self.fingerprints.get(&step.name)? && record.output == self.output_digest(step))
             .then_some(record)
     }
 
-    pub fn record(
-        &mut self,
-        PlannedStep { step, .. }: &PlannedStep,
-        rows: usize,
-        [warnings, cautions]: [&[String]; 2],
-    ) {
-        let (Some(target), Some(fingerprint)) = (&step.write, self.fingerprints.get(&step.name)) else { return };
-        let output = self.output_digest(&target.location);
-        let written = Written {
-            fingerprint: fingerprint.clone(),
-            output,
-            rows,
-            warnings: warnings.to_vec(),
-            cautions: cautions.to_vec(),
-        };
-        self.records.insert(target.location.canonical().to_string(), written);
+    /// For a step that ran, and whose output is published.
+    pub fn record(&mut self, step: &Step, outcome: &Outcome) {
+        let (Some(fingerprint), Some(rows)) = (self.fingerprints.get(&step.name), outcome.rows) else { return };
+        let Outcome { warnings, cautions, .. } = outcome.clone();
+        let record =
+            LastRun { fingerprint: fingerprint.clone(), output: self.output_digest(step), rows, warnings, cautions };
+        self.records.insert(record_key(step), record);
+        // Only a step that writes can be skipped, and it is recorded after those that it would spare.
+        if step.write.is_none() {
+            return;
+        }
         if let Err(fault) =
             self.storage.put(&self.location, &serde_json::to_vec_pretty(&self.records).unwrap_or_default())
         {

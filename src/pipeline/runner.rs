@@ -1,21 +1,23 @@
 //! Running planned steps in order: each is computed once, checked, and only then written.
 
+use std::sync::Arc;
 use std::time::Instant;
 
 use datafusion::arrow::datatypes::{FieldRef, Schema};
 
 use super::definition::{Action, Step};
-use super::freshness::{Freshness, Written};
+use super::freshness::{Freshness, LastRun};
 use super::outcome::{CheckOutcome, Outcome, Status};
 use super::planning::{Plan, plan_action};
 use super::sql::plan_table;
 use crate::catalog;
 use crate::error::{At, ErrorKind, Result, error};
-use crate::formats::{ReadOptions, Target, write_to};
+use crate::formats::{ReadOptions, Target, stage};
 use crate::function::{calls_in, stamp_of};
 use crate::iterate::gather;
 use crate::picture::Figure;
 use crate::session::Session;
+use crate::storage::Transaction;
 
 const MAX_CALLS_DRAWN: usize = 4;
 
@@ -26,11 +28,11 @@ enum Decision {
     /// Its output is up to date. It still `recomputes` if a later step needs rows that the output does not give back
     /// exactly.
     Skip {
-        written: Written,
+        written: LastRun,
         recomputes: bool,
     },
     /// Only skipped steps read it.
-    Omit,
+    Omit(LastRun),
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -49,6 +51,8 @@ pub(super) struct Runner<'a> {
     decisions: Vec<Decision>,
     /// For each step, the last one that needs its rows.
     last_reader: Vec<Option<usize>>,
+    /// It commits after each step, or once at the end if a step keeps a state.
+    transaction: Arc<Transaction>,
     pub outcomes: Vec<Outcome>,
 }
 
@@ -79,42 +83,64 @@ impl<'a> Runner<'a> {
             last_reader[index] = readers()
                 .rfind(|&later| matches!(decisions[later], Decision::Run | Decision::Skip { recomputes: true, .. }));
             let is_needed = last_reader[index].is_some();
-            decisions[index] =
-                match (freshness.unchanged(planned).filter(|_| mode == RunMode::ChangedSteps), &step.write) {
-                    (Some(written), Some(target)) => Decision::Skip {
-                        written: written.clone(),
-                        recomputes: is_needed && !reads_back_exactly(target),
-                    },
-                    (_, None)
-                        if !is_needed
-                            && readers().next().is_some()
-                            && step.checks.is_empty()
-                            && step.show.is_none() =>
-                    {
-                        Decision::Omit
-                    }
-                    _ => Decision::Run,
-                };
+            decisions[index] = match (freshness.unchanged(step).filter(|_| mode == RunMode::ChangedSteps), &step.write)
+            {
+                (Some(written), Some(target)) => {
+                    Decision::Skip { written: written.clone(), recomputes: is_needed && !reads_back_exactly(target) }
+                }
+                (Some(last), None)
+                    if !is_needed && readers().next().is_some() && step.checks.is_empty() && step.show.is_none() =>
+                {
+                    Decision::Omit(last.clone())
+                }
+                _ => Decision::Run,
+            };
         }
         let outcomes = plan.steps.iter().map(|planned| Outcome::before_running(plan, planned)).collect();
-        Self { session, plan, mode, freshness, decisions, last_reader, outcomes }
+        let transaction = Arc::<Transaction>::default();
+        session.context.state_ref().write().config_mut().set_extension(Arc::clone(&transaction));
+        Self { session, plan, mode, freshness, decisions, last_reader, transaction, outcomes }
     }
 
     /// Stops at the first step that fails. `on_step` is called for each step as it ends.
     pub async fn run(&mut self, on_step: impl Fn(&Outcome) -> Result<()>) -> Result<()> {
+        if !self.plan.steps.iter().any(|planned| planned.reads.changes_state) {
+            return self.run_steps(on_step, true).await;
+        }
+        if let Err(fault) = async {
+            self.run_steps(on_step, false).await?;
+            self.transaction.commit().await
+        }
+        .await
+        {
+            self.session
+                .environment
+                .monitor
+                .note("a run with a state publishes its outputs only if all of it succeeds".to_string());
+            return Err(fault);
+        }
+        let ran = self.plan.steps.iter().zip(&self.outcomes).filter(|(_, outcome)| outcome.status == Status::Ran);
+        ran.for_each(|(planned, outcome)| self.freshness.record(&planned.step, outcome));
+        Ok(())
+    }
+
+    async fn run_steps(&mut self, on_step: impl Fn(&Outcome) -> Result<()>, commits_each: bool) -> Result<()> {
         let plan = self.plan;
         for (index, planned) in plan.steps.iter().enumerate() {
             let started = Instant::now();
             // It stays so if the run is interrupted.
             self.outcomes[index].status = Status::Failed;
             self.session.environment.monitor.set_activity(planned.step.name.clone());
-            let result = self.run_step(index).await;
+            let result = match self.run_step(index).await {
+                Ok(status) if commits_each => self.transaction.commit().await.map(|()| status),
+                other => other,
+            };
             let (outcome, journal) = (&mut self.outcomes[index], self.session.environment.monitor.take_journal());
             (outcome.seconds, outcome.calls, outcome.warnings, outcome.cautions) =
                 (started.elapsed().as_secs_f64(), journal.calls, journal.warnings, journal.cautions);
             outcome.status = *result.as_ref().unwrap_or(&Status::Failed);
-            if let (Status::Ran, Some(rows)) = (outcome.status, outcome.rows) {
-                self.freshness.record(planned, rows, [&outcome.warnings, &outcome.cautions]);
+            if commits_each && outcome.status == Status::Ran {
+                self.freshness.record(&planned.step, outcome);
             }
             on_step(outcome)?;
             result.at(format_args!("step {}", planned.step.name))?;
@@ -153,23 +179,23 @@ impl<'a> Runner<'a> {
         Ok(figures)
     }
 
+    /// So that `--strict` fails whether a step runs or is spared.
+    fn repeat_notices(&self, last: LastRun) -> Result<()> {
+        let monitor = &self.session.environment.monitor;
+        last.warnings.into_iter().try_for_each(|warning| monitor.warn(warning))?;
+        last.cautions.into_iter().try_for_each(|caution| monitor.caution(caution))
+    }
+
     async fn run_step(&mut self, index: usize) -> Result<Status> {
         let step = &self.plan.steps[index].step;
         let status = match self.decisions[index].clone() {
-            Decision::Omit => return Ok(Status::Skipped),
+            Decision::Omit(last) => return self.repeat_notices(last).map(|()| Status::Skipped),
             Decision::Skip { written, recomputes } => {
                 self.outcomes[index].rows = Some(written.rows);
                 if recomputes {
                     self.compute(step).await?;
                 } else {
-                    written
-                        .warnings
-                        .into_iter()
-                        .try_for_each(|warning| self.session.environment.monitor.warn(warning))?;
-                    written
-                        .cautions
-                        .into_iter()
-                        .try_for_each(|caution| self.session.environment.monitor.caution(caution))?;
+                    self.repeat_notices(written)?;
                     if let Some(target) =
                         step.write.as_ref().filter(|_| step.show.is_some() || self.last_reader[index].is_some())
                     {
@@ -213,7 +239,7 @@ impl<'a> Runner<'a> {
             && let Some(plan) = plan_action(self.session, step).await?
         {
             let target = target.clone().stamped(stamp_of(&plan));
-            self.outcomes[index].rows = Some(self.session.write_plan(plan, &target).await?);
+            self.outcomes[index].rows = Some(self.session.stage_plan(plan, &target, &self.transaction).await?);
             return Ok(());
         }
         let stamp = self.compute(step).await?;
@@ -231,11 +257,14 @@ impl<'a> Runner<'a> {
         }
         match step.write.clone().map(|target| target.stamped(stamp)) {
             Some(target) if target.partition_by.is_empty() => {
-                write_to(&session.environment.storage, &target, session.workspace.read_in_order(&step.name).await?)
+                let rows = session.workspace.read_in_order(&step.name).await?;
+                stage(&session.environment.storage, &target, rows)
                     .await
-                    .map(drop)
+                    .map(|(_, output)| self.transaction.stage(output))
             }
-            Some(target) => session.write_plan(plan_table(session, &step.name).await?, &target).await.map(drop),
+            Some(target) => {
+                session.stage_plan(plan_table(session, &step.name).await?, &target, &self.transaction).await.map(drop)
+            }
             None => Ok(()),
         }
     }

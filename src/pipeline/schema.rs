@@ -23,7 +23,7 @@ fn option(option: &OptSpec) -> Value {
         OptKind::Integer(..) => or_variable(json!({"type": "integer"})),
         OptKind::Boolean => or_variable(json!({"type": "boolean"})),
         OptKind::Text | OptKind::Location | OptKind::Files => json!({"type": "string"}),
-        OptKind::Id => json!({"type": ["string", "integer"]}),
+        OptKind::Id | OptKind::Sequence => json!({"type": ["string", "integer"]}),
         OptKind::Numbers | OptKind::Texts => or_variable(json!({"type": "array"})),
     };
     let default = option.default_value().map(|default| format!("; default {default}")).unwrap_or_default();

@@ -28,6 +28,8 @@ pub(crate) struct Reads {
     pub series: Vec<String>,
     /// It reads the clock or draws at random, or a function has effects.
     pub is_unrepeatable: bool,
+    /// A function keeps a state between runs.
+    pub changes_state: bool,
 }
 
 impl Reads {

@@ -14,6 +14,7 @@ mod scratch;
 mod seekable;
 mod small_text;
 mod store;
+mod transaction;
 mod upload;
 
 pub(crate) use folder::PartNames;
@@ -23,6 +24,8 @@ pub(crate) use on_demand::StoresOnDemand;
 pub(crate) use scratch::ScratchFolder;
 pub(crate) use small_text::read_small_text;
 pub(crate) use store::{File, Object, Storage};
+pub(crate) use transaction::{Pending, Staged, Transaction};
+pub(crate) use upload::Upload;
 
 pub(crate) fn sha256(content: &[u8]) -> String {
     <sha2::Sha256 as sha2::Digest>::digest(content).iter().map(|byte| format!("{byte:02x}")).collect()

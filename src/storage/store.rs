@@ -164,6 +164,15 @@ impl Storage {
         Ok(files)
     }
 
+    /// The names in a folder, without a look at each file.
+    pub fn names_in(&self, folder: &Location) -> Result<Vec<String>> {
+        let Some(path) = folder.local_path() else {
+            return Ok(self.list(folder, 1)?.iter().map(|file| file.location.name().to_string()).collect());
+        };
+        let entries = unless_missing(path.read_dir()).at(folder)?.into_iter().flatten();
+        entries.map(|entry| Ok(entry.at(folder)?.file_name().to_string_lossy().into_owned())).collect()
+    }
+
     /// Whether a folder exists. On S3, that is whether it holds a key.
     pub fn holds_anything(&self, folder: &Location) -> Result<bool> {
         match folder.local_path() {

@@ -8,7 +8,7 @@ use object_store::{MultipartUpload, ObjectStoreExt, PutMode};
 use tempfile::NamedTempFile;
 
 use super::store::Object;
-use super::{Location, Storage};
+use super::{Location, Staged, Storage};
 use crate::error::{At, Result};
 use crate::runtime::threads::Pending;
 
@@ -59,6 +59,24 @@ fn temporary_beside(target: &Path) -> io::Result<NamedTempFile> {
     Ok(file)
 }
 
+/// A file's name is on disk only once its folder is synced.
+fn sync_folders(file: &Location, levels: usize) -> io::Result<()> {
+    if cfg!(unix) && file.local_path().is_some() {
+        // A folder that cannot be opened, or whose file system has no such call, cannot be synced by anyone.
+        for folder in Path::new(&file.canonical().path).ancestors().skip(1).take(levels).flat_map(std::fs::File::open) {
+            match folder.sync_all() {
+                Err(cause)
+                    if matches!(
+                        cause.kind(),
+                        io::ErrorKind::InvalidInput | io::ErrorKind::Unsupported | io::ErrorKind::ReadOnlyFilesystem
+                    ) => {}
+                other => other?,
+            }
+        }
+    }
+    Ok(())
+}
+
 impl Location {
     /// The file's name, or the one that it was going to have if it is an unfinished write.
     pub fn final_name(&self) -> &str {
@@ -79,15 +97,16 @@ impl Storage {
         Ok(Upload::Remote(RemoteUpload { object, buffer: Vec::new(), multipart: None, parts: VecDeque::new() }))
     }
 
-    /// Replaces a small file.
+    /// Replaces a file, durably.
     pub fn put(&self, location: &Location, content: &[u8]) -> Result<()> {
         let mut upload = self.create(location).at(location)?;
         upload.write_all(content).at(location)?;
         upload.sync().at(location)?;
-        upload.commit()
+        upload.commit()?;
+        sync_folders(location, 1).at(location)
     }
 
-    /// Creates a small file unless it exists, and tells whether it did. Of two that try at once, one wins.
+    /// Creates a small file, durably, unless it exists, and tells whether it did. Of two that try at once, one wins.
     pub fn put_new(&self, location: &Location, content: &[u8]) -> Result<bool> {
         let mut upload = self.create(location).at(location)?;
         upload.write_all(content).at(location)?;
@@ -96,7 +115,11 @@ impl Storage {
             Upload::Local { file, target } => match file.persist_noclobber(&target) {
                 // Whoever came first may also have cleared our temporary file away.
                 Err(_) if target.exists() => Ok(false),
-                other => other.map(|_| true).map_err(|failure| failure.error).at(location),
+                other => {
+                    other.map_err(|failure| failure.error).at(location)?;
+                    // The folders above may be new too.
+                    sync_folders(location, usize::MAX).at(location).map(|()| true)
+                }
             },
             Upload::Remote(remote) => {
                 let payload = content.to_vec().into();
@@ -126,6 +149,25 @@ impl Upload {
             Self::Local { file, target } => file.persist(&target).map(drop).map_err(|e| e.error).at(target.display()),
             Self::Remote(mut remote) => remote.complete(),
         }
+    }
+}
+
+impl Staged for Upload {
+    /// S3 holds the parts of an upload unseen, so a small file becomes one part.
+    fn flush(&mut self) -> Result<()> {
+        match self {
+            Self::Local { .. } => Ok(self.sync()?),
+            Self::Remote(remote) => {
+                if remote.multipart.is_none() || !remote.buffer.is_empty() {
+                    remote.send_part(remote.buffer.len())?;
+                }
+                remote.parts.drain(..).try_for_each(Pending::wait)
+            }
+        }
+    }
+
+    fn publish(self: Box<Self>) -> Result<()> {
+        self.commit()
     }
 }
 

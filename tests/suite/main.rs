@@ -13,6 +13,7 @@ mod files;
 mod flooding;
 mod helps;
 mod memory;
+mod nightly;
 mod organizations;
 mod ownership;
 mod pipelines;

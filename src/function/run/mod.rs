@@ -29,6 +29,7 @@ use super::options::SEED;
 use crate::error::Result;
 use crate::runtime::threads::{Cancel, compute};
 use crate::runtime::{Engine, pool};
+use crate::storage::Transaction;
 
 /// What the attempts of one node share.
 #[derive(Debug)]
@@ -98,6 +99,11 @@ impl Run {
 
     pub fn cancel(&self) -> &Cancel {
         &self.cancel
+    }
+
+    /// None in a context of the user's own, where a state commits at once.
+    pub fn transaction(&self) -> Option<Arc<Transaction>> {
+        self.context.session_config().get_extension()
     }
 
     /// The engine that was asked for, which may be 'auto'.

@@ -40,6 +40,7 @@ impl Run {
             let array = column(output.name).ok_or_else(|| error!("the engine lacks the column {}", output.name))??;
             arrays.push(match output.kind {
                 Kind::Id => self.ids.to_outer(&array)?,
+                Kind::Sequence => self.sequence.to_outer(&array)?,
                 Kind::Label => self.labels.to_outer(&array)?,
                 Kind::IdList => {
                     let (_, offsets, ids, nulls) = array.as_list::<i32>().clone().into_parts();

@@ -29,7 +29,7 @@ pub(super) struct Node {
     /// One more than that of its parent in the tree. It only steers how trees are regrown.
     pub depth: u32,
     pub mark: u64,
-    is_present: bool,
+    pub is_present: bool,
 }
 
 impl Node {
@@ -39,10 +39,10 @@ impl Node {
 }
 
 #[derive(Debug, Clone, Copy, Default)]
-struct Edge {
+pub(super) struct Edge {
     /// Where it stands among the links of its lower and of its higher end.
-    positions: [u32; 2],
-    copies: u32,
+    pub positions: [u32; 2],
+    pub copies: u32,
 }
 
 /// An organization. Nodes point at a place and not an id, so that ids can change hands at no cost.
@@ -75,11 +75,13 @@ impl<N> InvalidChange<N> {
 #[derive(Default)]
 pub struct Forest {
     pub(super) nodes: Vec<Node>,
-    edges: HashMap<[u32; 2], Edge>,
+    pub(super) edges: HashMap<[u32; 2], Edge>,
+    /// Set while `edges` lacks some, in a forest that was loaded; see `flat.rs`.
+    pub(super) scan_budget: Option<usize>,
     pub(super) groups: Vec<Group>,
     free_groups: Vec<u32>,
     /// The nodes added since the last `clear`, which so costs no more than they did.
-    added: Vec<u32>,
+    pub(super) added: Vec<u32>,
     /// The highest id given out so far.
     pub last_id: i64,
     /// Those of the latest change.
@@ -87,7 +89,7 @@ pub struct Forest {
     pub(super) search: Search,
 }
 
-fn key(a: u32, b: u32) -> [u32; 2] {
+pub(super) fn key(a: u32, b: u32) -> [u32; 2] {
     [a.min(b), a.max(b)]
 }
 
@@ -103,7 +105,7 @@ impl Forest {
         self.nodes[node as usize].label
     }
 
-    /// Each distinct edge with its number of copies.
+    /// Each distinct edge with its number of copies, in a forest that was not loaded.
     pub fn edges(&self) -> impl Iterator<Item = ([u32; 2], u32)> + Clone {
         self.edges.iter().map(|(&ends, edge)| (ends, edge.copies))
     }
@@ -133,12 +135,12 @@ impl Forest {
         }
     }
 
+    pub fn has_node(&self, node: u32) -> bool {
+        self.nodes.get(node as usize).is_some_and(|node| node.is_present)
+    }
+
     fn require(&self, node: u32) -> Result<(), InvalidChange<u32>> {
-        if self.nodes.get(node as usize).is_some_and(|node| node.is_present) {
-            Ok(())
-        } else {
-            Err(InvalidChange::NoNode(node))
-        }
+        if self.has_node(node) { Ok(()) } else { Err(InvalidChange::NoNode(node)) }
     }
 
     pub fn apply(&mut self, change: Change<u32, u32>, order: Order) -> Result<(), InvalidChange<u32>> {
@@ -172,6 +174,7 @@ impl Forest {
             }
             Change::AddEdge(a, b) => self.require(a).and(self.require(b)).map(|()| self.add_edge(a, b))?,
             Change::RemoveEdge(a, b) => {
+                self.index_edge(a, b);
                 let edge = self.edges.get_mut(&key(a, b)).ok_or(InvalidChange::NoEdge(a, b))?;
                 edge.copies -= 1;
                 if edge.copies == 0 && self.unlink(a, b) {
@@ -188,7 +191,7 @@ impl Forest {
         self.groups.sort_unstable_by_key(|group| group.id);
         (0..self.groups.len() as u32).for_each(|group| self.dissolve(group));
         self.added.drain(..).for_each(|node| self.nodes[node as usize] = Node::absent());
-        (self.groups, self.free_groups, self.edges) = Default::default();
+        (self.groups, self.free_groups, self.edges, self.scan_budget) = Default::default();
     }
 
     pub(super) fn report(&mut self, kind: EventKind, group: u32, other: Option<i64>) {
@@ -221,14 +224,18 @@ impl Forest {
 
     /// Marks the end of an edge that is at `node`.
     pub(super) fn set_in_tree(&mut self, node: u32, neighbour: u32, in_tree: bool) {
-        let links = &mut self.nodes[node as usize].links;
+        let links = &self.nodes[node as usize].links;
         // The links in the node's own cache line are quicker to search than the table of edges.
         let near = links.iter().take(links.inline_size()).position(|link| link.to == neighbour);
-        let listed = || self.edges[&key(node, neighbour)].positions[usize::from(node > neighbour)] as usize;
-        links[near.unwrap_or_else(listed)].in_tree = in_tree;
+        let position = near.unwrap_or_else(|| {
+            self.index_edge(node, neighbour);
+            self.edges[&key(node, neighbour)].positions[usize::from(node > neighbour)] as usize
+        });
+        self.nodes[node as usize].links[position].in_tree = in_tree;
     }
 
     fn add_edge(&mut self, a: u32, b: u32) {
+        self.index_edge(a, b);
         let ends = key(a, b);
         let edge = self.edges.entry(ends).or_default();
         edge.copies += 1;
@@ -247,6 +254,7 @@ impl Forest {
 
     /// Removes all copies of an edge, and tells whether it was in a tree.
     fn unlink(&mut self, a: u32, b: u32) -> bool {
+        self.index_edge(a, b);
         let Some(edge) = self.edges.remove(&key(a, b)).filter(|_| a != b) else { return false };
         let mut was_in_tree = false;
         for (end, position) in key(a, b).into_iter().zip(edge.positions) {

@@ -1,12 +1,14 @@
 //! Organizations over dense indices.
 
 mod components;
+mod flat;
 mod forest;
 mod hard_test;
 mod split;
 mod stable_ids;
 
 pub(super) use components::{link, smallest_members};
+pub(super) use flat::Flat;
 pub(super) use forest::{Forest, InvalidChange};
 pub(super) use hard_test::hard_test;
 pub(super) use stable_ids::{Overlap, first_new_id, keep_ids};
