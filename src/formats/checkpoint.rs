@@ -35,7 +35,14 @@ impl Checkpoint {
         let first = checkpoints.first()?;
         let files = checkpoints.iter().map(|checkpoint| checkpoint.file.clone()).collect();
         let reader = ParquetReader::of_known(schema, checkpoints.iter().map(|checkpoint| checkpoint.rows).sum());
-        Some(FileTable::new(&first.storage, &first.file.location.parent(), files, Arc::new(reader), Vec::new()))
+        Some(FileTable::new(
+            &first.storage,
+            &first.file.location.parent(),
+            files,
+            Arc::new(reader),
+            Vec::new(),
+            Vec::new(),
+        ))
     }
 }
 

@@ -109,5 +109,5 @@ fn inspect(
     let reader = format.open(storage, &files, options)?;
     check_width(reader.fields().len()).at(location)?;
     let partitions = partition_columns(&files, folder);
-    Ok(FileTable::new(storage, location, files, reader, partitions))
+    Ok(FileTable::new(storage, location, files, reader, partitions, options.text.clone()))
 }

@@ -31,6 +31,8 @@ pub(crate) struct FileTable {
     schema: SchemaRef,
     /// For each partition column, its value in each file.
     partitions: Vec<ArrayRef>,
+    /// The columns that the option `text` names.
+    asked_as_text: Vec<String>,
 }
 
 impl FileTable {
@@ -41,6 +43,7 @@ impl FileTable {
         files: Vec<File>,
         reader: Arc<dyn Reader>,
         partition_columns: Vec<(String, ArrayRef)>,
+        asked_as_text: Vec<String>,
     ) -> Self {
         let (mut fields, mut partitions) = (reader.fields(), Vec::new());
         for (name, values) in partition_columns {
@@ -50,7 +53,7 @@ impl FileTable {
             }
         }
         let schema = Arc::new(Schema::new(fields));
-        Self { storage: storage.clone(), location: location.clone(), files, reader, schema, partitions }
+        Self { storage: storage.clone(), location: location.clone(), files, reader, schema, partitions, asked_as_text }
     }
 
     fn stored_columns(&self) -> usize {
@@ -64,6 +67,10 @@ impl FileTable {
 
     pub fn monitor(&self) -> &Monitor {
         &self.storage.monitor
+    }
+
+    pub fn is_asked_as_text(&self, column: usize) -> bool {
+        self.asked_as_text.iter().any(|name| name.eq_ignore_ascii_case(self.schema.field(column).name()))
     }
 
     /// See [`Reader::stamps`].

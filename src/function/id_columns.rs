@@ -62,8 +62,11 @@ impl Reading {
             else {
                 return Ok(self);
             };
+            if file.is_asked_as_text(column) {
+                return Ok(self);
+            }
             let found = file.whole_numbers(column)?;
-            // Text for no such reason is so because the file, or the option `text`, says it.
+            // Text for no such reason is so because the file says it.
             let keeps_from_numbers =
                 |text: &str| is_missing_id(text) || (found == WholeNumbers::WithPointZero && text.len() > 15);
             if leaf.data_type.is_string()

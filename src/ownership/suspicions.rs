@@ -68,10 +68,10 @@ impl Suspicions {
         let name = |row: &RecordBatch, column: &str| run.show_id(&row[column], 0);
         let pair = |row: &RecordBatch| ["owner", "owned"].map(|column| name(row, column));
         let number = |row: &RecordBatch, column: &str| row[column].as_primitive::<Float64Type>().value(0);
-        let mut found = Self::default();
-        found.excess = workspace.first_row(sql!("ownership/excess")).await?.map(|row| {
+        let excess = workspace.first_row(sql!("ownership/excess")).await?.map(|row| {
             (row["companies"].as_primitive::<Int64Type>().value(0) as usize, name(&row, "owned"), number(&row, "total"))
         });
+        let mut found = Self { excess, ..Self::default() };
         if workspace.rows("links") < workspace.rows("holdings") {
             found.repeated_row = workspace
                 .first_row(sql!("ownership/repeated_row"))
