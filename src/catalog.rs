@@ -108,7 +108,8 @@ pub(crate) fn install(context: &SessionContext, environment: Arc<Environment>) -
     state.config_mut().set_extension(Arc::clone(&environment));
     state.config_mut().set_extension(Arc::new(Calls(arguments_of)));
     let catalogs = Arc::downgrade(state.catalog_list());
-    Ok(state.register_relation_planner(Arc::new(Planner { functions: FUNCTIONS, environment, catalogs }))?)
+    let planner = Planner { functions: FUNCTIONS, environment, task: state.task_ctx(), catalogs };
+    Ok(state.register_relation_planner(Arc::new(planner))?)
 }
 
 /// Starts a call of a function by its SQL name. The crate's front page has an example.

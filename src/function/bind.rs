@@ -33,6 +33,7 @@ fn table_of(
 ) -> Result<Arc<dyn TableProvider>> {
     let (mut tables, mut renamed, mut options) = (BTreeMap::new(), BTreeMap::new(), Options::default());
     let has_varying_option = arguments.iter().any(|(_, argument)| matches!(argument, Argument::Varying(_)));
+    let is_pending = arguments.iter().any(|(_, argument)| matches!(argument, Argument::Pending));
     let names_ends = arguments.iter().any(|(name, _)| name == "src_column" || name == "dst_column");
     let mut seen = Vec::new();
     for (name, argument) in arguments {
@@ -44,6 +45,7 @@ fn table_of(
         let column = declaration.column_names().into_iter().find(|column| name.strip_suffix("_column") == Some(column));
         match (declaration.input(&name), argument) {
             (_, Argument::Value(Value::Null)) => {}
+            (None, Argument::Varying(Value::Null)) => {}
             (Some(input), Argument::Table(plan)) => {
                 caution_about_text_dates(&plan)?;
                 tables.insert(input.name, *plan);
@@ -56,6 +58,17 @@ fn table_of(
             (Some(_), _) => {
                 return Err(error!("{}: {name} must be a table", declaration.name)
                     .with_help("give a table's name, a subquery or a quoted location"));
+            }
+            (None, Argument::Pending) => {
+                let stand_in = option.filter(|_| matches!(declaration.body, Body::Engines { .. }));
+                let Some((option, value)) = stand_in.and_then(|option| Some((option, option.stand_in()?))) else {
+                    return Err(error!(
+                        "{}: {name} is needed before any step runs, so no step can give it",
+                        declaration.name
+                    )
+                    .with_help("use a variable, or a subquery over a source"));
+                };
+                options.0.insert(option.name, value);
             }
             (None, Argument::Table(_)) => {
                 return Err(error!("{}: {name} must be a value, not a table", declaration.name));
@@ -108,6 +121,8 @@ fn table_of(
         is_repeatable,
         changes_state,
     };
-    (declaration.check)(&call).at(declaration.name)?;
+    if !is_pending {
+        (declaration.check)(&call).at(declaration.name)?;
+    }
     Ok(Arc::new(CallTable { declaration, call: Arc::new(call) }))
 }

@@ -24,6 +24,8 @@ pub(crate) enum Argument {
     Value(Value),
     /// An option that was computed from the clock or by chance.
     Varying(Value),
+    /// An option from a pipeline's step that has not run yet. The call is planned again once it has.
+    Pending,
 }
 
 #[derive(Debug, Clone)]

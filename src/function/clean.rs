@@ -78,7 +78,7 @@ fn booleans(array: &ArrayRef) -> Result<ArrayRef, BadValue> {
 }
 
 impl Call {
-    pub(super) fn clean_schema(&self, input: &Input) -> SchemaRef {
+    pub fn clean_schema(&self, input: &Input) -> SchemaRef {
         let field = |column: &Column| {
             let given = self.given_type(input, *column).filter(|_| matches!(column.kind, Kind::Given));
             Field::new(column.name, given.cloned().unwrap_or_else(|| self.inner_type(column.kind)), true)

@@ -21,6 +21,7 @@ mod run;
 mod sequence;
 mod signature;
 mod sql;
+mod subquery;
 
 pub(crate) use bind::bind;
 pub(crate) use call::{Argument, Call};

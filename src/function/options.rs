@@ -94,6 +94,18 @@ impl OptSpec {
         self.kind.accept(&self.default?.into())
     }
 
+    /// Some valid value, to plan with until the real one is known. A location has none, since it decides what is read.
+    pub(super) fn stand_in(&self) -> Option<Value> {
+        self.default_value().or_else(|| match self.kind {
+            OptKind::Location | OptKind::Files => None,
+            OptKind::Choice(choices) => Some(choices[0].into()),
+            OptKind::Number(low, high) => Some(1f64.clamp(low, high).into()),
+            OptKind::Integer(low, high) => Some(1i64.clamp(low, high).into()),
+            OptKind::Boolean => Some(false.into()),
+            kind => kind.accept(&Value::Integer(1)),
+        })
+    }
+
     pub(super) fn accept(&self, value: &Value) -> Result<Value> {
         self.kind.accept(value).ok_or_else(|| match (self.kind, value) {
             (OptKind::Choice(choices), Value::Text(text)) => Error::unknown(self.name, text, choices.iter().copied()),

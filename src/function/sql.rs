@@ -9,6 +9,7 @@ use datafusion::catalog::CatalogProviderList;
 use datafusion::common::{DFSchema, TableReference};
 use datafusion::datasource::{provider_as_source, source_as_provider};
 use datafusion::error::Result as DataFusionResult;
+use datafusion::execution::TaskContext;
 use datafusion::logical_expr::planner::{PlannedRelation, RelationPlanner, RelationPlannerContext, RelationPlanning};
 use datafusion::logical_expr::simplify::SimplifyContext;
 use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder};
@@ -21,6 +22,7 @@ use super::bind::bind;
 use super::call::Argument;
 use super::declaration::Declaration;
 use super::environment::Environment;
+use super::subquery::Subqueries;
 use crate::error::{Error, ErrorKind, Result, error};
 use crate::query::{scan, scan_call, varies};
 use crate::runtime::{Value, threads};
@@ -29,6 +31,8 @@ use crate::runtime::{Value, threads};
 pub(crate) struct Planner {
     pub functions: &'static [&'static Declaration],
     pub environment: Arc<Environment>,
+    /// Lends its memory pool to the subqueries in options.
+    pub task: Arc<TaskContext>,
     pub catalogs: Weak<dyn CatalogProviderList>,
 }
 
@@ -101,7 +105,7 @@ impl Planner {
         context: &mut dyn RelationPlannerContext,
     ) -> DataFusionResult<LogicalPlan> {
         let mut positional = function.positional.iter();
-        let mut named = Vec::new();
+        let (mut named, mut subqueries) = (Vec::new(), Subqueries::new(&self.environment, &self.task));
         for argument in arguments {
             let (name, expr) = match argument {
                 FunctionArg::Named { name, arg: FunctionArgExpr::Expr(expr), .. }
@@ -125,11 +129,12 @@ impl Planner {
                 Some(_) if let Some(plan) = self.plan_table(expr, context)? => Argument::Table(Box::new(plan)),
                 // Left to `bind`, which suggests the nearest name.
                 None if !function.argument_names().contains(&name) => Argument::Value(Value::Null),
-                _ => constant(expr, context).map_err(|cause| cause.at(format_args!("{}: {name}", function.name)))?,
+                _ => constant(expr, context, &mut subqueries)
+                    .map_err(|cause| cause.at(format_args!("{}: {name}", function.name)))?,
             };
             named.push((name, argument));
         }
-        Ok(bind(function, named, &self.environment)?)
+        Ok(subqueries.attach_to(bind(function, named, &self.environment)?)?)
     }
 
     /// None for what can only be a location.
@@ -197,16 +202,23 @@ fn is_series(name: &ObjectName) -> bool {
     ["range", "generate_series"].iter().any(|series| name.to_string().eq_ignore_ascii_case(series))
 }
 
-fn constant(expr: &ast::Expr, context: &mut dyn RelationPlannerContext) -> Result<Argument> {
+fn constant(
+    expr: &ast::Expr,
+    context: &mut dyn RelationPlannerContext,
+    subqueries: &mut Subqueries,
+) -> Result<Argument> {
     let not_constant = || {
-        error!("{expr} is not a constant")
-            .with_help("an option is a number, 'text in single quotes', true, false or a [list]")
+        error!("{expr} is not a constant").with_help(
+            "an option is a number, 'text in single quotes', true, false or a [list]; or a (SELECT ...) of one",
+        )
     };
     if matches!(expr, ast::Expr::Identifier(_)) {
         return Err(not_constant());
     }
     let schema = DFSchema::empty();
-    let planned = context.sql_to_expr(expr.clone(), &schema)?;
+    let Some(planned) = subqueries.fill_in(context.sql_to_expr(expr.clone(), &schema)?)? else {
+        return Ok(Argument::Pending);
+    };
     let argument = if varies(&planned) { Argument::Varying } else { Argument::Value };
     let simplifier = ExprSimplifier::new(SimplifyContext::builder().with_current_time().build());
     match simplifier.simplify(simplifier.coerce(planned, &schema)?)? {

@@ -5,12 +5,13 @@ use std::sync::Arc;
 use datafusion::arrow::array::{ArrayRef, Int64Array, RecordBatch, StringViewArray};
 use datafusion::arrow::datatypes::Int64Type;
 use datafusion::execution::SendableRecordBatchStream;
+use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use rayon::prelude::*;
 
 use super::kernel::{Overlap, first_new_id, hard_test, keep_ids, link, smallest_members};
 use super::signatures::{
-    ComponentColumn, DST, EDGES, FIRST_ID, LABEL, LONE_NODES, MEMBERS, MemberColumn, NODE, NODES, ORGANIZATION,
-    PREVIOUS, ProblemColumn, SRC,
+    ComponentColumn, DST, EDGES, FIRST_ID, LABEL, LONE_NODES, MEMBERS, MemberColumn, NODE, NODES, ONE_LABEL,
+    ORGANIZATION, PREVIOUS, PREVIOUS_OF_EDGES, ProblemColumn, SRC,
 };
 use crate::error::{Error, Result, error};
 use crate::function::{Run, Table};
@@ -127,10 +128,16 @@ struct Labelled {
 }
 
 impl Labelled {
-    fn of(run: &Run, interner: &Interner, nodes: &Table, previous: &Table) -> Result<Self> {
-        let (labels, [given, old_labels]) =
-            Nodes::number(&run.labels.inner(), [nodes.chunks(LABEL), previous.chunks(LABEL)])?;
-        let indices = intern(interner, &nodes.chunks(NODE))?;
+    /// `table` is that of the nodes, or else the edges.
+    fn of(run: &Run, interner: &Interner, table: &Table, previous: &Table) -> Result<Self> {
+        let (ids, (labels, [given, old_labels])) = if run.has_input(&NODES) {
+            (table.chunks(NODE), Nodes::number(&run.labels.inner(), [table.chunks(LABEL), previous.chunks(LABEL)])?)
+        } else {
+            let (labels, _) = Nodes::number(&run.labels.inner(), [vec![run.labels.parse(ONE_LABEL)]])?;
+            let ends = [table.chunks(SRC), table.chunks(DST)].concat();
+            (ends, (labels, [vec![0; 2 * table.rows()], vec![0; previous.rows()]]))
+        };
+        let indices = intern(interner, &ids)?;
         let (mut label_of, mut conflict) = (vec![NONE; interner.count()], None);
         for (node, label) in indices.into_iter().zip(given).filter(|&(_, label)| label != NONE) {
             if ![NONE, label].contains(&std::mem::replace(&mut label_of[node as usize], label)) {
@@ -156,7 +163,8 @@ impl Labelled {
         }
         let label_of = &*self.label_of;
         let earlier: Vec<u32> = self.previous.iter().map(|&(_, node, _)| node).collect();
-        run.check_nodes(&PREVIOUS, ids, &earlier, |node| (node as usize) < label_of.len())?;
+        let input = if run.has_input(&NODES) { PREVIOUS } else { PREVIOUS_OF_EDGES };
+        run.check_nodes(&input, ids, &earlier, |node| (node as usize) < label_of.len())?;
         let labelled = || (0..label_of.len() as u32).into_par_iter().filter(|&node| label_of[node as usize] != NONE);
         let roots = Keys::of(ids).sorted(labelled().filter(|&node| smallest[node as usize] == node));
         let mut rank_of = vec![0; label_of.len()];
@@ -191,16 +199,24 @@ impl Labelled {
 }
 
 pub(super) async fn organizations(run: Run) -> Result<()> {
-    let (nodes, previous) = (run.load(&NODES).await?, run.load(&PREVIOUS).await?);
+    let has_nodes = run.has_input(&NODES);
+    let (nodes, previous) = (run.load(if has_nodes { &NODES } else { &EDGES }).await?, run.load(&PREVIOUS).await?);
     let held_bytes = (nodes.rows() + previous.rows()) * 48;
+    let held_edges = if has_nodes { Vec::new() } else { nodes.0.clone() };
     let label = move |run: &Run| {
         let interner = Interner::new(&run.ids.inner());
         Labelled::of(run, &interner, &nodes, &previous).map(|labelled| (interner, labelled))
     };
     let (interner, labelled) = run.compute(label).await?;
-    let components =
-        Components::of(&run, interner, run.read(&EDGES).await?, Some(Arc::clone(&labelled.label_of)), held_bytes)
-            .await?;
+    let edges: SendableRecordBatchStream = if has_nodes {
+        run.read(&EDGES).await?
+    } else {
+        Box::pin(RecordBatchStreamAdapter::new(
+            run.clean_schema(&EDGES),
+            futures::stream::iter(held_edges.into_iter().map(Ok)),
+        ))
+    };
+    let components = Components::of(&run, interner, edges, Some(Arc::clone(&labelled.label_of)), held_bytes).await?;
     let ((members, labels), ids) =
         run.compute(move |run| Ok((labelled.members(run, &components)?, components.ids))).await?;
     send_members(&run, members, ids, labels).await

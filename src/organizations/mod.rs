@@ -33,6 +33,17 @@ fn check_state(call: &Call) -> Result<()> {
     Ok(())
 }
 
+/// Where nodes have labels, an id goes only to an organization of its old label.
+fn check_previous(call: &Call) -> Result<()> {
+    use signatures::{LABEL, NODES, PREVIOUS};
+    let lacks_labels = call.has_input(&PREVIOUS) && !call.has_column(&PREVIOUS, LABEL) && !call.is_blank(&PREVIOUS);
+    if lacks_labels && call.has_input(&NODES) {
+        return Err(Error::new(format!("{} has no column label", call.place(&PREVIOUS)))
+            .with_help("name the right one with label_column => 'its name'"));
+    }
+    Ok(())
+}
+
 pub(crate) static CONNECTED_COMPONENTS: Declaration = Declaration {
     picture: Some(|canvas| picture::components(canvas).boxed()),
     ..Declaration::new(
@@ -45,6 +56,7 @@ pub(crate) static CONNECTED_COMPONENTS: Declaration = Declaration {
 };
 
 pub(crate) static ORGANIZATIONS: Declaration = Declaration {
+    check: check_previous,
     picture: Some(|canvas| picture::members(canvas).boxed()),
     ..Declaration::new(
         &signatures::ORGANIZATIONS,

@@ -8,7 +8,7 @@ use datafusion::arrow::datatypes::Int64Type;
 
 use super::kernel::{Overlap, first_new_id, keep_ids};
 use super::memory::{BYTES_PER_NODE, Components, two_labels, two_memberships};
-use super::signatures::{EDGES, FIRST_ID, LONE_NODES, MEMBERS, NODES, PREVIOUS};
+use super::signatures::{EDGES, FIRST_ID, LONE_NODES, MEMBERS, NODES, ONE_LABEL, PREVIOUS, PREVIOUS_OF_EDGES};
 use crate::error::{Error, Result};
 use crate::function::Run;
 use crate::graph::{Interner, take_indices};
@@ -66,11 +66,26 @@ async fn refuse_repeated_nodes(run: &Run, workspace: &Workspace, fault: fn(&Run,
     if repeated.num_rows() > 0 { Err(fault(run, &run.show_id(&repeated["node"], 0))) } else { Ok(()) }
 }
 
-pub(super) async fn organizations(run: Run) -> Result<()> {
-    let workspace = &mut run.workspace(&[&EDGES, &NODES, &PREVIOUS]).await?;
+/// The tables `nodes` and `previous` with their labels, and the `edges` within a label.
+async fn labelled(run: &Run) -> Result<Workspace> {
+    if !run.has_input(&NODES) {
+        let mut workspace = run.workspace(&[&EDGES, &PREVIOUS_OF_EDGES]).await?;
+        workspace.keep_batch("labels", RecordBatch::try_from_iter([("label", run.labels.parse(ONE_LABEL))])?).await?;
+        workspace.define("nodes", sql!("organizations/ends")).await?;
+        workspace
+            .define("previous", "SELECT p.node, l.label, p.organization FROM labels l CROSS JOIN previous p")
+            .await?;
+        return Ok(workspace);
+    }
+    let mut workspace = run.workspace(&[&EDGES, &NODES, &PREVIOUS]).await?;
     workspace.define("nodes", sql!("organizations/labelled")).await?;
-    refuse_repeated_nodes(&run, workspace, two_labels).await?;
+    refuse_repeated_nodes(run, &workspace, two_labels).await?;
     workspace.define("edges", sql!("organizations/same_label_edges")).await?;
+    Ok(workspace)
+}
+
+pub(super) async fn organizations(run: Run) -> Result<()> {
+    let workspace = &mut labelled(&run).await?;
     find_components(&run, workspace).await?;
     let organizations = workspace.define("ranked", sql!("organizations/ranked")).await?;
 

@@ -13,17 +13,30 @@ pub(super) const OTHER: Column = Column::required("other", Kind::Id).nullable().
 
 pub(super) const EDGES: Input = Input::required("edges", &[SRC, DST], "undirected").needing(48);
 pub(super) const LONE_NODES: Input = Input::required("nodes", &[NODE], "adds lone nodes").optional();
-pub(super) const NODES: Input =
-    Input::required("nodes", &[NODE, LABEL], "a node that is absent, or has no label, is in none").needing(64);
+pub(super) const NODES: Input = Input::required(
+    "nodes",
+    &[NODE, LABEL],
+    "a node that is absent, or has no label, is in none; without this table, all have one label",
+)
+.optional()
+.needing(64);
+/// The label of every node where there is no table of nodes. Labels of any type can be written so.
+pub(super) const ONE_LABEL: &str = "1";
 pub(super) const MEMBERS: Input =
     Input::required("members", &[NODE, LABEL, ORGANIZATION], "one row for each node").among(&[EDGES.name]).needing(64);
 pub(super) const PREVIOUS: Input = Input {
     is_result: true,
-    ..Input::required("previous", MEMBERS.columns, "an earlier result, whose ids go to the largest overlaps")
-        .among(&[NODES.name])
-        .optional()
-        .needing(48)
+    ..Input::required(
+        "previous",
+        &[NODE, LABEL.optional(), ORGANIZATION],
+        "an earlier result, whose ids go to the largest overlaps",
+    )
+    .among(&[NODES.name])
+    .optional()
+    .needing(48)
 };
+/// The same, where there is no table of nodes.
+pub(super) const PREVIOUS_OF_EDGES: Input = PREVIOUS.among(&[EDGES.name]);
 pub(super) const CHANGES: Input = Input::required(
     "changes",
     &[SEQ, OP, NODE.nullable(), OTHER, LABEL],
@@ -51,7 +64,8 @@ pub(super) const AT: Opt<Option<String>> = Opt::sequence("at", "the last seq to 
 pub(super) const LENIENT: Opt<bool> =
     Opt::flag("lenient", "an edge adds its missing ends, and repeats and changes that change nothing are passed over")
         .default("false");
-pub(super) const LOCATION: Opt<String> = Opt::location("location", "the file").required();
+pub(super) const LOCATION: Opt<String> =
+    Opt::files("location", "a file, or a folder, glob or zip whose files are one log in order of name").required();
 pub(super) const LABEL_ATTRIBUTE: Opt<String> =
     Opt::text("label", "the node attribute that is the label").default("meta.index");
 

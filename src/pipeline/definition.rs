@@ -4,13 +4,14 @@ use std::path::Path;
 
 use super::checks::Check;
 use super::iteration::Iteration;
+use super::previous::{OwnOutput, PREVIOUS};
 use super::sql::Sql;
 use super::variables::Scope;
 use super::yaml::{Node, Place};
 use crate::catalog::FUNCTIONS;
 use crate::error::{At, Error, Result, error};
 use crate::formats::{FORMATS, Target, format_by_name};
-use crate::function::{Declaration, OptSpec, READ_CSV, READ_EXCEL};
+use crate::function::{Declaration, OptKind, OptSpec, READ_CSV, READ_EXCEL};
 use crate::runtime::Value;
 use crate::storage::{Location, read_small_text};
 
@@ -21,6 +22,21 @@ pub(super) enum Action {
     Sql(Sql),
     Function { declaration: &'static Declaration, arguments: Vec<(String, Value, Place)> },
     Iterate(Box<Iteration>),
+}
+
+impl Action {
+    /// Whether its `previous` is the step's own output. It then goes by the step's name.
+    fn refer_to(&mut self, output: &OwnOutput) -> bool {
+        match self {
+            Self::Sql(sql) => output.named_in(&sql.text, &sql.uses).map(|text| sql.text = text).is_some(),
+            Self::Function { arguments, .. } => {
+                let previous =
+                    arguments.iter_mut().find(|(name, value, _)| name == PREVIOUS && output.is_named_by(value));
+                previous.map(|(_, value, _)| *value = output.step.into()).is_some()
+            }
+            Self::Iterate(_) => false,
+        }
+    }
 }
 
 /// A source is a step that only opens files.
@@ -34,6 +50,8 @@ pub(super) struct Step {
     pub checks: Vec<Check>,
     pub show: Option<usize>,
     pub write: Option<Target>,
+    /// Its `previous` is what it last wrote, which its action calls by the step's name.
+    pub reads_own_output: bool,
 }
 
 pub(super) struct Definition {
@@ -76,18 +94,27 @@ impl Definition {
 }
 
 impl Reader {
-    fn arguments(&mut self, node: &Node) -> Result<Vec<(String, Value, Place)>> {
-        node.entries()?
-            .iter()
-            .map(|(key, value)| Ok((key.clone(), self.scope.value(value)?, value.place.clone())))
-            .collect()
+    /// Where no number is wanted, what looks like one keeps its spelling.
+    fn arguments(&mut self, node: &Node, options: Vec<&OptSpec>) -> Result<Vec<(String, Value, Place)>> {
+        let argument = |(key, node): &(String, Node)| {
+            let value = match options.iter().find(|option| option.name == key.as_str()).map(|option| option.kind) {
+                None | Some(OptKind::Text | OptKind::Texts | OptKind::Id | OptKind::Location | OptKind::Files) => {
+                    self.scope.spelling(node)?
+                }
+                Some(_) => self.scope.value(node)?,
+            };
+            Ok((key.clone(), value, node.place.clone()))
+        };
+        node.entries()?.iter().map(argument).collect()
     }
 
     fn source(&mut self, name: &str, node: &Node) -> Result<Step> {
         let mut arguments = Vec::new();
         if node.is_map() {
             node.allow(&source_keys())?;
-            arguments.extend(self.arguments(node)?.into_iter().filter(|(key, ..)| key != "path"));
+            arguments.extend(
+                self.arguments(node, source_options().collect())?.into_iter().filter(|(key, ..)| key != "path"),
+            );
         }
         arguments.push(("location".to_string(), self.scope.text(path_in(node)?)?.into(), node.place.clone()));
         let declaration = if arguments.iter().any(|(key, ..)| key == "sheet") { &READ_EXCEL } else { &READ_CSV };
@@ -100,6 +127,7 @@ impl Reader {
             checks: Vec::new(),
             show: None,
             write: None,
+            reads_own_output: false,
         })
     }
 
@@ -115,7 +143,7 @@ impl Reader {
                 node.place
             ));
         };
-        let action = match key.as_str() {
+        let mut action = match key.as_str() {
             "sql" => Action::Sql(self.scope.sql(body)?),
             "sql_file" => {
                 let text = read_small_text(&Path::new(&self.base).join(self.scope.text(body)?)).at(&body.place)?;
@@ -123,7 +151,8 @@ impl Reader {
             }
             "iterate" => Action::Iterate(Box::new(Iteration::read(body, &mut self.scope)?)),
             function => {
-                Action::Function { declaration: crate::catalog::find(function)?, arguments: self.arguments(body)? }
+                let declaration = crate::catalog::find(function)?;
+                Action::Function { declaration, arguments: self.arguments(body, declaration.all_options().collect())? }
             }
         };
         let checks = node
@@ -138,7 +167,10 @@ impl Reader {
             Some((_, show)) => Some(self.scope.count(show)?),
         };
         let write = node.get("write").map(|write| self.target(write)).transpose()?;
-        Ok(Step { name, place: node.place.clone(), is_source: false, action, checks, show, write })
+        let reads_own_output = write.as_ref().is_some_and(|target| {
+            action.refer_to(&OwnOutput { step: &name, location: &target.location, base: &self.base })
+        });
+        Ok(Step { name, place: node.place.clone(), is_source: false, action, checks, show, write, reads_own_output })
     }
 
     fn target(&mut self, node: &Node) -> Result<Target> {
@@ -193,16 +225,6 @@ pub(super) fn table_argument(declaration: &Declaration, name: &str, value: &Valu
 }
 
 impl Step {
-    pub fn source_path(&self) -> Option<&str> {
-        match &self.action {
-            Action::Function { arguments, .. } if self.is_source => match arguments.last()? {
-                (_, Value::Text(path), _) => Some(path),
-                _ => None,
-            },
-            _ => None,
-        }
-    }
-
     /// All its SQL.
     pub fn queries(&self) -> Vec<&Sql> {
         let mut queries: Vec<&Sql> = self.checks.iter().filter_map(Check::query).collect();

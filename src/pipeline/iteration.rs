@@ -1,7 +1,6 @@
 //! The `iterate` step, on the loop that the relational engine uses.
 
-use datafusion::arrow::datatypes::{Field, Schema};
-use datafusion::logical_expr::LogicalPlan;
+use datafusion::arrow::datatypes::{DataType, Field, Schema};
 use datafusion::logical_expr::binary::type_union_resolution;
 use datafusion::sql::sqlparser::ast::Ident;
 
@@ -50,6 +49,34 @@ fn cast_to_schema(query: &Sql, schema: &Schema) -> String {
     )
 }
 
+/// Types that still change after so many passes over `next` never settle.
+const MAX_WIDENINGS: usize = 100;
+
+fn scale(data_type: &DataType) -> Option<i8> {
+    match data_type {
+        DataType::Decimal32(_, scale)
+        | DataType::Decimal64(_, scale)
+        | DataType::Decimal128(_, scale)
+        | DataType::Decimal256(_, scale) => Some(*scale),
+        _ => None,
+    }
+}
+
+/// A type that holds the values of both.
+fn common_type(known: &DataType, next: &DataType) -> Option<DataType> {
+    let types = [known.clone(), next.clone()];
+    let common =
+        types.iter().find(|data_type| data_type.is_string()).cloned().or_else(|| type_union_resolution(&types))?;
+    let is_exact = |data_type: &DataType| data_type.is_integer() || data_type.is_decimal();
+    Some(match (common, known, next) {
+        (DataType::Float16 | DataType::Float32, ..) if is_exact(known) || is_exact(next) => DataType::Float64,
+        (DataType::Timestamp(_, zone), DataType::Timestamp(a, _), DataType::Timestamp(b, _)) => {
+            DataType::Timestamp(*a.max(b), zone)
+        }
+        (common, ..) => common,
+    })
+}
+
 impl Iteration {
     pub fn read(node: &Node, scope: &mut Scope) -> Result<Self> {
         node.allow(&["start", "next", "until", "max_rounds"])?;
@@ -87,32 +114,46 @@ impl Iteration {
     /// Registers an empty table with the columns of `start`, in types wide enough for `next` too.
     pub async fn plan(&self, session: &mut Session, name: &str, reads: &mut Reads) -> Result<()> {
         let start = self.start.plan(session).await?;
-        session.workspace.set(name, Materialized::empty(start.schema().as_arrow()))?;
-        let next = self.next.plan(session).await?;
-        let [first, later] = [&start, &next].map(|plan: &LogicalPlan| plan.schema().fields());
-        if first.len() != later.len() {
-            return Err(error!(
-                "{}: `next` has {} columns, but `start` has {}",
-                self.next.place,
-                later.len(),
-                first.len()
-            ));
+        let mut schema = start.schema().as_arrow().clone();
+        // A column may take its values from one that was just widened.
+        for pass in 0.. {
+            session.workspace.set(name, Materialized::empty(&schema))?;
+            let wider = self.widened(&schema, self.next.plan(session).await?.schema().as_arrow(), pass)?;
+            if wider == schema {
+                break;
+            }
+            if pass > MAX_WIDENINGS + schema.fields().len() {
+                return Err(error!("{}: the types of `next` grow in every round", self.next.place)
+                    .with_help("CAST its columns"));
+            }
+            schema = wider;
         }
-        let widen = |(first, later): (&std::sync::Arc<Field>, &std::sync::Arc<Field>)| {
-            let types = [first.data_type().clone(), later.data_type().clone()];
-            let common =
-                types.iter().find(|data_type| data_type.is_string()).cloned().or_else(|| type_union_resolution(&types));
-            let mismatch = || {
-                error!("{}: {} is {} in `start` but {} in `next`", self.next.place, first.name(), types[0], types[1])
-            };
-            Ok(Field::new(first.name(), common.ok_or_else(mismatch)?, true))
-        };
-        let fields = first.iter().zip(later).map(widen).collect::<Result<Vec<_>>>()?;
-        session.workspace.set(name, Materialized::empty(&Schema::new(fields)))?;
         for query in self.queries() {
             add_reads(reads, &query.plan(session).await?)?;
         }
         Ok(())
+    }
+
+    fn widened(&self, known: &Schema, next: &Schema, pass: usize) -> Result<Schema> {
+        let (place, columns) = (&self.next.place, known.fields().len());
+        if next.fields().len() != columns {
+            return Err(error!("{place}: `next` has {} columns, but `start` has {columns}", next.fields().len()));
+        }
+        let mut fields = Vec::new();
+        for (field, later) in known.fields().iter().zip(next.fields()) {
+            let (name, known, later) = (field.name(), field.data_type(), later.data_type());
+            let mismatch = || error!("{place}: {name} is {known} in `start` but {later} in `next`");
+            let common = common_type(known, later).ok_or_else(mismatch)?;
+            let data_type = match (scale(known), scale(later)) {
+                // A sum gains a digit in each pass. Too few of them are an error, and never a wrong value.
+                (Some(has), Some(needs)) if pass > 0 && needs <= has => known.clone(),
+                // No decimal holds a product that gains places in every round.
+                (Some(_), Some(_)) if pass >= columns.min(3) => DataType::Float64,
+                _ => common,
+            };
+            fields.push(Field::new(name, data_type, true));
+        }
+        Ok(Schema::new(fields))
     }
 
     pub async fn run(&self, session: &mut Session, name: &str) -> Result<()> {

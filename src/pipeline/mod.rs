@@ -9,9 +9,11 @@ mod variables;
 
 mod checks;
 mod iteration;
+mod previous;
 
 mod definition;
 
+mod locations;
 mod order;
 #[cfg(feature = "cli")]
 mod schema;

@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::definition::{Action, Step, table_argument};
+use super::previous::PREVIOUS;
 use super::sql::Sql;
 use super::yaml::Place;
 use crate::error::{Error, ErrorKind, Result, error, nearest};
@@ -48,19 +49,22 @@ pub(super) fn in_order<'a>(steps: &'a [Step], selected: &[String]) -> Result<Vec
 fn dependencies<'a>(steps: &'a [Step], step: &Step) -> Result<Vec<&'a Step>> {
     let (mut found, mut later_queries) = (Vec::new(), Vec::new());
     match &step.action {
+        Action::Sql(sql) if step.reads_own_output => later_queries.push(sql),
         Action::Sql(sql) => found = read_by(steps, sql)?,
         Action::Iterate(iteration) => {
             later_queries = iteration.queries();
             found = read_by(steps, later_queries.remove(0))?;
         }
         Action::Function { declaration, arguments } => {
-            for (name, value, place) in arguments {
+            for (name, value, place) in
+                arguments.iter().filter(|(name, ..)| !(step.reads_own_output && name == PREVIOUS))
+            {
                 let table = table_argument(declaration, name, value);
                 found.extend(table.map(|table| require(steps, &table, place)).transpose()?);
             }
         }
     }
-    // Checks, and the rounds after a loop's start, may read the step itself.
+    // Checks, the rounds after a loop's start, and SQL with its own output as `previous` may read the step itself.
     for sql in later_queries.into_iter().chain(step.checks.iter().filter_map(|check| check.query())) {
         found.extend(read_by(steps, sql)?.into_iter().filter(|other| other.name != step.name));
     }

@@ -4,11 +4,15 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use datafusion::arrow::datatypes::Schema;
+use datafusion::catalog::TableProvider;
+use datafusion::common::TableReference;
 use datafusion::datasource::source_as_provider;
 use datafusion::logical_expr::LogicalPlan;
 
 use super::definition::{Action, Definition, Step, table_argument};
+use super::locations::named_locations;
 use super::order::in_order;
+use super::previous::{earlier_output, no_output};
 use super::sql::plan_table;
 use crate::error::{At, Result, error};
 use crate::function::{Argument, add_reads, bind};
@@ -26,12 +30,34 @@ pub(super) struct Plan {
     pub sources: Vec<PlannedStep>,
     /// Each comes after those that it reads.
     pub steps: Vec<PlannedStep>,
-    /// Of all sources: even one that no selected step reads must not be overwritten.
-    source_locations: Vec<Location>,
+    /// What the steps and sources that are not selected would read, which must not be overwritten either.
+    unselected_inputs: Vec<Location>,
 }
 
 /// None for `iterate`, which has no one plan.
 pub(super) async fn plan_action(session: &Session, step: &Step) -> Result<Option<LogicalPlan>> {
+    let Some(target) = step.write.as_ref().filter(|_| step.reads_own_output) else {
+        return plan_as_written(session, step).await;
+    };
+    let Some(first_run) = plan_over(session, step, no_output()?).await? else { return Ok(None) };
+    match earlier_output(&session.environment, target, first_run.schema().as_arrow()).at(&step.place)? {
+        Some(output) => plan_over(session, step, output).await,
+        None => Ok(Some(first_run)),
+    }
+}
+
+/// Plans a step while its name stands for another table.
+async fn plan_over(session: &Session, step: &Step, table: Arc<dyn TableProvider>) -> Result<Option<LogicalPlan>> {
+    let (context, name) = (&session.context, || TableReference::bare(step.name.as_str()));
+    let own = context.deregister_table(name())?;
+    context.register_table(name(), table)?;
+    let plan = plan_as_written(session, step).await;
+    context.deregister_table(name())?;
+    own.map(|own| context.register_table(name(), own)).transpose()?;
+    plan
+}
+
+async fn plan_as_written(session: &Session, step: &Step) -> Result<Option<LogicalPlan>> {
     let (declaration, arguments) = match &step.action {
         Action::Sql(sql) => return sql.plan(session).await.map(Some),
         Action::Iterate(_) => return Ok(None),
@@ -51,7 +77,7 @@ pub(super) async fn plan_action(session: &Session, step: &Step) -> Result<Option
 
 /// Registers the step's table, which is empty until the step runs, and returns what it reads.
 async fn plan_step(session: &mut Session, step: &Step) -> Result<Reads> {
-    let mut reads = Reads::default();
+    let mut reads = Reads { is_unrepeatable: step.reads_own_output, ..Reads::default() };
     match (plan_action(session, step).await?, &step.action) {
         (Some(ref plan), _)
             if step.is_source
@@ -62,6 +88,13 @@ async fn plan_step(session: &mut Session, step: &Step) -> Result<Reads> {
         }
         (Some(plan), _) => {
             add_reads(&mut reads, &plan)?;
+            // Such a plan holds only the answer, and nothing of what it describes.
+            if let (LogicalPlan::DescribeTable(_), Action::Sql(sql)) = (&plan, &step.action) {
+                let named = sql.references()?;
+                reads.tables.extend(named.tables.into_iter().chain(named.arguments));
+                reads.locations.extend(named_locations(step, &session.environment.storage));
+                reads.is_unrepeatable = true;
+            }
             // Type errors come out only here.
             session
                 .context
@@ -99,10 +132,14 @@ impl Plan {
         for step in in_order(&definition.steps, selected)? {
             planned.push(PlannedStep { step: step.clone(), reads: plan_step(session, step).await? });
         }
+        let mut unselected_inputs = Vec::new();
+        for step in definition.steps.iter().filter(|step| planned.iter().all(|other| other.step.name != step.name)) {
+            unselected_inputs.extend(named_locations(step, &session.environment.storage));
+            unselected_inputs
+                .extend(step.write.iter().filter(|_| step.reads_own_output).map(|target| target.location.clone()));
+        }
         let (sources, steps) = planned.into_iter().partition(|planned| planned.step.is_source);
-        let locate = |step: &Step| session.environment.storage.locate(step.source_path()?).ok();
-        let source_locations = definition.steps.iter().filter_map(locate).collect();
-        let plan = Self { file: definition.file.clone(), sources, steps, source_locations };
+        let plan = Self { file: definition.file.clone(), sources, steps, unselected_inputs };
         plan.check_targets().map(|()| plan)
     }
 
@@ -117,7 +154,7 @@ impl Plan {
             .iter()
             .chain(&self.steps)
             .flat_map(|planned| &planned.reads.locations)
-            .chain(&self.source_locations)
+            .chain(&self.unselected_inputs)
             .chain([&self.file])
             .collect()
     }

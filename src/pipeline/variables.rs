@@ -4,7 +4,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use datafusion::sql::sqlparser::dialect::GenericDialect;
-use datafusion::sql::sqlparser::tokenizer::{Token, Tokenizer, Word};
+use datafusion::sql::sqlparser::tokenizer::{Location, Token, TokenWithSpan, Tokenizer, Whitespace, Word};
 
 use super::sql::Sql;
 use super::yaml::{Content, Node, Place};
@@ -19,12 +19,51 @@ const MAX_VALUE_BYTES: usize = 1 << 20;
 /// Of all uses of variables together, since each is a copy.
 const MAX_FILLED_BYTES: usize = 64 << 20;
 
-/// A value, and its exact text: in a location, 2024.10 is not 2024.1.
-type ValueAndText = (Value, String);
+/// A value, and the same as text, or as a list of text: in a location or an id, 2024.10 is not 2024.1.
+type ValueAndText = (Value, Value);
 
-fn with_text(value: Value) -> ValueAndText {
-    let text = value.to_text();
-    (value, text)
+fn with_text(text: String) -> ValueAndText {
+    (text.as_str().into(), text.into())
+}
+
+fn list_of(items: Vec<ValueAndText>) -> ValueAndText {
+    let (values, texts) = items.into_iter().unzip();
+    (Value::List(values), Value::List(texts))
+}
+
+/// Text from outside. In place of a float it is a float, or `$percent / 100` would be a division of integers.
+fn from_outside(text: &str, default: &Value) -> ValueAndText {
+    let is_float = |value: &Value| matches!(value, Value::Number(_));
+    let value = match default {
+        Value::Number(_) => text.parse().map_or_else(|_| infer_value(text), Value::Number),
+        Value::List(defaults) => {
+            let default = defaults.iter().find(|item| is_float(item)).unwrap_or(&Value::Null);
+            let items = text.trim_matches(['[', ']']).split(',');
+            return list_of(items.map(|item| from_outside(item.trim(), default)).collect());
+        }
+        _ => infer_value(text),
+    };
+    (value, text.into())
+}
+
+/// The SQL with no `$` in its comments, where a variable means nothing.
+fn without_variables_in_comments(sql: &str) -> String {
+    let masked = sql.replace("${", "_{");
+    let tokens = Tokenizer::new(&GenericDialect, &masked).tokenize_with_location().unwrap_or_default();
+    let is_comment = |token: &&TokenWithSpan| {
+        matches!(token.token, Token::Whitespace(Whitespace::SingleLineComment { .. } | Whitespace::MultiLineComment(_)))
+    };
+    let mut comments = tokens.iter().filter(is_comment).map(|token| token.span).peekable();
+    let mut kept = String::new();
+    for (line, text) in (1..).zip(sql.split_inclusive('\n')) {
+        for (column, letter) in (1..).zip(text.chars()) {
+            let here = Location { line, column };
+            while comments.next_if(|span| span.end <= here).is_some() {}
+            let is_idle = letter == '$' && comments.peek().is_some_and(|span| span.start <= here);
+            kept.push(if is_idle { ' ' } else { letter });
+        }
+    }
+    kept
 }
 
 /// The variables of one pipeline, through which every value in its file is read.
@@ -57,22 +96,21 @@ impl Scope {
     pub fn new(declared: Option<&Node>, given: &[(String, String)]) -> Result<Self> {
         let mut scope = Self::default();
         for (name, text) in given {
-            scope.values.insert(name.clone(), (infer_value(text), text.clone()));
+            scope.values.insert(name.clone(), from_outside(text, &Value::Null));
             scope.unused.insert(name.clone());
         }
         for (name, node) in declared.map_or(Ok(&[][..]), Node::entries)? {
             scope.unused.remove(name);
             let value = match (given.iter().rfind(|(known, _)| known == name), &node.content) {
                 (Some((_, text)), Content::Scalar(Value::Text(default))) if !default.contains("${") => {
-                    with_text(text.as_str().into())
+                    with_text(text.clone())
                 }
-                (Some((_, text)), Content::List(_)) => with_text(Value::List(
-                    text.trim_matches(['[', ']']).split(',').map(|item| infer_value(item.trim())).collect(),
-                )),
-                (Some((_, text)), Content::Scalar(Value::Number(_))) if matches!(infer_value(text), Value::Text(_)) => {
-                    (text.parse().map_or_else(|_| infer_value(text), Value::Number), text.clone())
+                // A default that is replaced may name what is not set.
+                (Some((_, text)), content) => {
+                    let unknown =
+                        if matches!(content, Content::List(_)) { Value::List(Vec::new()) } else { Value::Null };
+                    from_outside(text, &scope.value(node).unwrap_or(unknown))
                 }
-                (Some((_, text)), _) => (infer_value(text), text.clone()),
                 (None, _) => scope.evaluate(node)?,
             };
             scope.values.insert(name.clone(), value);
@@ -104,7 +142,7 @@ impl Scope {
     fn find(&mut self, name: &str) -> Result<ValueAndText> {
         if let Some(name) = name.strip_prefix("env:") {
             let text = std::env::var(name).map_err(|_| error!("the environment variable {name} is not set"))?;
-            return Ok((infer_value(&text), text));
+            return Ok(from_outside(&text, &Value::Null));
         }
         self.unused.remove(name);
         self.values
@@ -125,6 +163,7 @@ impl Scope {
             }
             let (name, after) = after.split_once('}').ok_or_else(|| Error::new("a ${ is not closed"))?;
             let (value, text) = self.look_up(name)?;
+            let text = if matches!(value, Value::List(_)) { value.to_text() } else { text.to_text() };
             filled += &replacement(value, text);
             if filled.len() > MAX_VALUE_BYTES + whole {
                 return Err(error!(
@@ -143,21 +182,23 @@ impl Scope {
             Content::Scalar(Value::Text(text)) => match text.strip_prefix("${").and_then(|rest| rest.strip_suffix('}'))
             {
                 Some(name) if !name.contains('}') => self.look_up(name),
-                _ => self.substitute(text, |_, text| text).map(Value::Text).map(with_text),
+                _ => self.substitute(text, |_, text| text).map(with_text),
             }
             .at(&node.place),
-            Content::Scalar(value) => Ok((value.clone(), node.literal.clone().unwrap_or_else(|| value.to_text()))),
+            Content::Scalar(value) => {
+                Ok((value.clone(), node.literal.clone().map_or_else(|| value.clone(), Value::Text)))
+            }
             Content::List(items) => {
                 let item = |item: &Node| {
-                    self.value(item).and_then(|value| {
-                        if matches!(value, Value::List(_)) {
+                    self.evaluate(item).and_then(|value| {
+                        if matches!(value.0, Value::List(_)) {
                             Err(item.expected("a value, not a list in a list"))
                         } else {
                             Ok(value)
                         }
                     })
                 };
-                items.iter().map(item).collect::<Result<_>>().map(Value::List).map(with_text)
+                items.iter().map(item).collect::<Result<_>>().map(list_of)
             }
             Content::Map(_) => Err(node.expected("a value, not a map")),
         }
@@ -167,10 +208,15 @@ impl Scope {
         self.evaluate(node).map(|(value, _)| value)
     }
 
+    /// The value, with numbers as the text that they are written in.
+    pub fn spelling(&mut self, node: &Node) -> Result<Value> {
+        self.evaluate(node).map(|(_, text)| text)
+    }
+
     pub fn text(&mut self, node: &Node) -> Result<String> {
         match self.evaluate(node)? {
             (Value::Null | Value::List(_), _) => Err(node.expected("text")),
-            (_, text) => Ok(text),
+            (_, text) => Ok(text.to_text()),
         }
     }
 
@@ -179,7 +225,11 @@ impl Scope {
     }
 
     pub fn count(&mut self, node: &Node) -> Result<usize> {
-        self.text(node)?.parse().map_err(|_| node.expected("a whole number, 0 or more"))
+        let text = match self.evaluate(node)? {
+            (Value::Integer(number), _) => number.to_string(),
+            (_, text) => text.to_text(),
+        };
+        text.parse().map_err(|_| node.expected("a whole number, 0 or more"))
     }
 
     pub fn sql(&mut self, node: &Node) -> Result<Sql> {
@@ -195,7 +245,7 @@ impl Scope {
             uses.insert(name.clone(), value);
             format!("${name} ")
         };
-        let text = self.substitute(written, placeholder).at(place)?;
+        let text = self.substitute(&without_variables_in_comments(written), placeholder).at(place)?;
         self.placeholders += uses.len();
         for token in Tokenizer::new(&GenericDialect, &text).tokenize().map_err(|cause| error!("{place}: {cause}"))? {
             match &token {

@@ -31,7 +31,7 @@ impl fmt::Display for Place {
 pub(super) struct Node {
     pub place: Place,
     pub content: Content,
-    /// A number with a fraction as it stands in the file, trailing zeros and all.
+    /// A number as it stands in the file, such as `1.10` or `1_000`.
     pub literal: Option<String>,
 }
 
@@ -130,11 +130,19 @@ impl Node {
         };
         let span = raw.defined.span();
         let written = || source.get(span.byte_offset()? as usize..)?.get(..span.byte_len()? as usize);
+        let is_plain =
+            |text: &&str| !text.is_empty() && text.chars().all(|c| c.is_ascii_alphanumeric() || "_+-.".contains(c));
         let literal = match raw.value {
-            Raw::Scalar(Value::Number(number)) => written().filter(|text| text.parse() == Ok(number)).map(String::from),
+            Raw::Scalar(Value::Number(_) | Value::Integer(_) | Value::Boolean(_)) => {
+                written().filter(is_plain).map(String::from)
+            }
             _ => None,
         };
         let content = match raw.value {
+            // An integer beyond 63 bits comes as its digits.
+            Raw::Scalar(Value::Text(digits)) if digits.parse::<i128>().is_ok() => {
+                Content::Scalar(written().filter(is_plain).map_or(digits, String::from).into())
+            }
             Raw::Scalar(value) => Content::Scalar(value),
             Raw::List(items) => Content::List(
                 items.into_iter().map(|item| (item.referenced, item)).map(|(at, item)| inner(item, at)).collect(),

@@ -22,6 +22,10 @@ pub(crate) struct References {
     pub functions: Vec<String>,
     /// Names with a dot whose first part is no schema: most likely a file without its quotes.
     pub dotted: Vec<String>,
+    /// The locations that stand in a `FROM`.
+    pub quoted: Vec<String>,
+    /// The calls in a `FROM` and in their arguments, each with its own arguments.
+    pub calls: Vec<(String, Vec<FunctionArg>)>,
     /// For each CTE, in the order in which their `WITH`s begin, how often the statement would compute it.
     pub(super) cte_uses: Vec<usize>,
     /// What the statement is made of, each with the CTE in whose definition it stands.
@@ -108,7 +112,10 @@ impl Collector {
         let quoted: Vec<String> = names.iter().map(|name| Ident::with_quote('"', name).to_string()).collect();
         self.add_part(Part::Named(TableReference::parse_str(&quoted.join("."))));
         match names.iter().map(String::as_str).collect::<Vec<_>>()[..] {
-            [_] if parts[0].quote_style == Some('\'') => None,
+            [name] if parts[0].quote_style == Some('\'') => {
+                self.found.quoted.push(name.to_string());
+                None
+            }
             [name] | ["public", name] | ["datafusion", "public", name] => Some(name.to_string()),
             ["information_schema", _] | ["datafusion", ..] => None,
             _ => {
@@ -118,7 +125,8 @@ impl Collector {
         }
     }
 
-    fn add_arguments(&mut self, arguments: &[FunctionArg]) {
+    fn add_arguments(&mut self, function: &ObjectName, arguments: &[FunctionArg]) {
+        self.found.calls.push((function.to_string(), arguments.to_vec()));
         for argument in arguments {
             let (FunctionArg::Named { arg, .. } | FunctionArg::ExprNamed { arg, .. } | FunctionArg::Unnamed(arg)) =
                 argument;
@@ -132,7 +140,7 @@ impl Collector {
         let table = match expr {
             Expr::Nested(inner) => return self.add_argument(inner),
             Expr::Function(call) if let FunctionArguments::List(list) = &call.args => {
-                return self.add_arguments(&list.args);
+                return self.add_arguments(&call.name, &list.args);
             }
             Expr::Identifier(ident) => self.table(std::slice::from_ref(ident)),
             Expr::CompoundIdentifier(idents) => self.table(idents),
@@ -182,7 +190,7 @@ impl VisitorMut for Collector {
         match factor {
             TableFactor::Table { name, args: Some(arguments), .. } => {
                 self.found.functions.push(name.to_string().to_lowercase());
-                self.add_arguments(&arguments.args);
+                self.add_arguments(name, &arguments.args);
             }
             TableFactor::Table { name, .. } => {
                 let table = self.table(&parts(name));

@@ -74,6 +74,26 @@ pub(crate) fn start<T: Send + 'static>(future: impl Future<Output = Result<T>> +
     Pending(receiver)
 }
 
+/// Waits for a whole query from synchronous code. It may itself wait for what [`start`] runs, and so has other threads.
+pub(crate) fn run_apart<T: Send>(query: impl Future<Output = Result<T>> + Send) -> Result<T> {
+    /// Planning recurses over the query.
+    const STACK_BYTES: usize = 64 << 20;
+    let run = || -> Result<T> {
+        let runtime =
+            tokio::runtime::Builder::new_multi_thread().thread_stack_size(STACK_BYTES).enable_all().build()?;
+        let result = runtime.block_on(query);
+        runtime.shutdown_background();
+        result
+    };
+    std::thread::scope(|scope| {
+        std::thread::Builder::new()
+            .stack_size(STACK_BYTES)
+            .spawn_scoped(scope, run)?
+            .join()
+            .map_err(|_| lost_worker())?
+    })
+}
+
 /// Maps items on rayon, a few ahead of the consumer, and keeps their order. For blocking threads only.
 pub(crate) fn map_ahead<T: Send + 'static, U: Send + 'static>(
     items: impl Iterator<Item = Result<T>>,

@@ -39,6 +39,7 @@ fn every_pipeline_tells_its_story_without_a_warning() {
         ("bods", "bods_owners", "Dummy Ports,Dan Sample,0.0,0.0,certain,controlled_stakes"),
         ("bridge", "streets", "Footbridge"),
         ("depressions", "lakes", "1000001,5.0,4,3.0,7.0"),
+        ("entities", "entities", "shop-3,3"),
         ("organizations", "account_members", "acct-e,retail,1,acct-a,4"),
         ("ownership", "", ""),
         ("sanctions", "blocked", "Example Ferries,0.55"),

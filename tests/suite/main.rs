@@ -7,6 +7,7 @@ mod cli;
 mod cluster;
 mod columnar;
 mod compliance;
+mod daily;
 mod dgs;
 mod examples;
 mod files;

@@ -13,10 +13,10 @@ use self::lexer::{Line, Lines};
 use self::value::Labels;
 use super::signatures::{ChangeColumn, ChangeKind, LABEL_ATTRIBUTE, LOCATION};
 use crate::error::{Error, Result, error};
-use crate::formats::decoded;
+use crate::formats::{data_files, decoded};
 use crate::function::{BATCH_ROWS, Run};
 use crate::runtime::threads::blocking;
-use crate::storage::{Location, Storage};
+use crate::storage::{File, Location, Storage};
 
 const MAX_NAMED_ATTRIBUTES: usize = 20;
 const DIRECTIVES: [&str; 9] = ["an", "cn", "dn", "ae", "ce", "de", "cg", "st", "cl"];
@@ -32,9 +32,10 @@ struct Row {
 /// DGS removes edges by their own ids, so their ends must be remembered.
 #[derive(Default)]
 struct Graph {
-    /// The line that added each node. An edge is gone once one of its ends was removed, even if that came back.
+    /// The directive, counted through all files, that added each node. An edge is gone once one of its ends was removed, even if that came back.
     nodes: HashMap<String, usize>,
     edges: HashMap<String, ([String; 2], usize)>,
+    directives: usize,
     step: f64,
     labels: Labels,
     has_nodes: bool,
@@ -71,8 +72,9 @@ impl Graph {
         ends.iter().all(|end| self.nodes.get(end).is_some_and(|node_added| node_added < added)).then_some(ends)
     }
 
-    fn read(&mut self, mut line: Line, number: usize, label: &str) -> Result<Option<Row>> {
-        let step = self.step;
+    fn read(&mut self, mut line: Line, label: &str) -> Result<Option<Row>> {
+        self.directives += 1;
+        let (step, number) = (self.step, self.directives);
         let on_node = |op, node, label| Some(Row { op, node: Some(node), other: None, label, step });
         let on_edge =
             |op, [node, other]: [String; 2]| Some(Row { op, node: Some(node), other: Some(other), label: None, step });
@@ -129,16 +131,15 @@ impl Graph {
     }
 }
 
-struct Reader {
+/// One file, past its header.
+struct OpenFile {
     lines: Lines,
     location: Location,
-    graph: Graph,
 }
 
-impl Reader {
-    fn open(storage: &Storage, location: Location) -> Result<Self> {
-        let file = storage.stat(&location)?.ok_or_else(|| Storage::missing(&location))?;
-        let mut reader = Self { lines: Lines::new(decoded(storage, &file, None)?), location, graph: Graph::default() };
+impl OpenFile {
+    fn new(storage: &Storage, file: &File) -> Result<Self> {
+        let mut reader = Self { lines: Lines::new(decoded(storage, file, None)?), location: file.location.clone() };
         if !reader.next_line()?.is_some_and(|line| ["DGS003", "DGS004"].contains(&line.trim())) {
             return Err(error!("{}, line 1: expected DGS004 or DGS003", reader.location)
                 .with_help("a DGS file starts with its version"));
@@ -160,6 +161,24 @@ impl Reader {
     fn placed(&self, fault: Error) -> Error {
         fault.at(format_args!("{}, line {}", self.location, self.lines.number))
     }
+}
+
+/// Reads files as one log.
+struct Reader {
+    location: Location,
+    file: OpenFile,
+    later: std::vec::IntoIter<File>,
+    graph: Graph,
+}
+
+impl Reader {
+    fn open(storage: &Storage, location: Location) -> Result<Self> {
+        let (mut files, _) = data_files(storage, &location)?;
+        files.sort_by_cached_key(|file| file.location.to_string());
+        let mut later = files.into_iter();
+        let file = OpenFile::new(storage, &later.next().ok_or_else(|| Storage::missing(&location))?)?;
+        Ok(Self { location, file, later, graph: Graph::default() })
+    }
 
     fn caution_if_unlabelled(&self, run: &Run) -> Result<()> {
         if !self.graph.has_nodes || self.graph.has_labels || !run.wants(ChangeColumn::Label) {
@@ -176,13 +195,16 @@ impl Reader {
 
     fn next_rows(&mut self, run: &Run) -> Result<Vec<Row>> {
         let (mut rows, label) = (Vec::new(), run.options.get(&LABEL_ATTRIBUTE));
-        while rows.len() < BATCH_ROWS
-            && let Some(line) = self.next_line()?
-        {
+        while rows.len() < BATCH_ROWS {
             run.cancel().check()?;
+            let Some(line) = self.file.next_line()? else {
+                let Some(next) = self.later.next() else { break };
+                self.file = OpenFile::new(&run.environment.storage, &next)?;
+                continue;
+            };
             if !Line(&line).is_over() {
-                let row = self.graph.read(Line(&line), self.lines.number, &label);
-                rows.extend(row.map_err(|fault| self.placed(fault))?);
+                let row = self.graph.read(Line(&line), &label);
+                rows.extend(row.map_err(|fault| self.file.placed(fault))?);
             }
         }
         run.reserve_total(self.graph.nodes.len() * 80 + self.graph.edges.len() * 200 + self.graph.labels.bytes)?;
