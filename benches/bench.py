@@ -17,6 +17,10 @@ class Cost:
     seconds: float
     megabytes: float
 
+    @staticmethod
+    def typical(costs: list["Cost"]) -> "Cost":
+        return Cost(statistics.median(cost.seconds for cost in costs), max(cost.megabytes for cost in costs))
+
     def __str__(self) -> str:
         return f"{self.seconds:.{2 if self.seconds < 10 else 1}f} s, {self.megabytes:,.0f} MB"
 
@@ -61,7 +65,7 @@ class Bench:
         costs: list[Cost] = []
         while len(costs) < self.runs and sum(cost.seconds for cost in costs) < 30:
             costs.append(measure(command, folder))
-        return Cost(statistics.median(cost.seconds for cost in costs), max(cost.megabytes for cost in costs))
+        return Cost.typical(costs)
 
     def ours(self, folder: Path, sql: str, *flags: str, output: str = "ours.parquet") -> Cost:
         return self.median([self.binary, "sql", sql, "-o", output, *flags], folder)

@@ -2,11 +2,12 @@
 
 import argparse
 import json
+import shutil
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from bench import Bench, build
+from bench import Bench, Cost, build, measure
 
 Rows = Iterator[list[object]]
 
@@ -136,8 +137,30 @@ def look_alikes(bench: Bench) -> Rows:
     yield ["ownership, text ids", exact, checked, f"{checked.seconds / exact.seconds:.2f}"]
 
 
+def state(bench: Bench) -> Rows:
+    yield ["Run", "Cost", "Times faster"]
+    folder, built = bench.data("large_window"), int(2_200_000 * bench.scale)
+    rows = "SELECT * FROM '{}.parquet' WHERE seq >= {} AND seq < {}"
+    bench.ours(folder, rows.format("changes", 0, built), output="built.parquet")
+    bench.ours(folder, rows.format("changes", built, built + 11_000), output="later.parquet")
+    replay = bench.ours(folder, "SELECT * FROM organization_events('built.parquet') WHERE seq < 0")
+    yield ["The whole log", replay, "1.0"]
+
+    def commit(file: str, first: int, end: int) -> Cost:
+        changes = rows.format(file, first, end)
+        sql = f"SELECT * FROM organization_events(({changes}), state => 'state/') WHERE seq >= {max(first, built)}"
+        return measure([bench.binary, "sql", sql, "-o", "ours.parquet"], folder)
+
+    shutil.rmtree(folder / "state", ignore_errors=True)
+    commit("built", 0, built)
+    costs = [commit("later", first, first + 10) for first in range(built, built + 11_000, 10)]
+    for name, some in [("commits 1 to 100", costs[:100]), ("commits 1,001 to 1,100", costs[1000:])]:
+        cost = Cost.typical(some)
+        yield [f"Ten changes, {name}", cost, f"{replay.seconds / cost.seconds:.1f}"]
+
+
 TABLES: dict[str, Callable[[Bench], Rows]] = {
-    table.__name__: table for table in (peers, ids_and_threads, variants, bands, psc, look_alikes, rounds, scale)
+    table.__name__: table for table in (peers, ids_and_threads, variants, bands, psc, look_alikes, state, rounds, scale)
 }
 
 
