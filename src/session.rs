@@ -201,8 +201,8 @@ impl Session {
         target.check_against(&reads.locations)?;
         target.options.escape_formulas |= self.environment.escape_formulas;
         let transaction = Arc::default();
-        let rows = self.stage_plan(plan.clone(), &target.stamped(stamp_of(plan)), &transaction).await?;
-        transaction.commit().await.map(|()| rows)
+        let rows = self.stage_plan(plan.clone(), &target.stamped(stamp_of(plan)), &transaction).await;
+        transaction.conclude(rows).await
     }
 
     /// Stages a plan's rows to replace what is at the target, and returns their number.

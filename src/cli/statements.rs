@@ -61,16 +61,15 @@ async fn print(session: &Session, query: &Query, format: PrintFormat) -> Result<
     let ((rows, transaction), environment) = (session.start(query).await?, Arc::clone(&session.environment));
     let mut target = Target::with_format(environment.storage.locate("-")?, format);
     target.options.escape_formulas = environment.escape_formulas;
-    write_stream(rows, move |schema, rows| {
+    let printed = write_stream(rows, move |schema, rows| {
         let mut stdout = std::io::stdout();
         if stdout.is_terminal() {
             target.encode(schema, rows, &mut Printable::new(stdout), &environment.monitor)
         } else {
             target.encode(schema, rows, &mut stdout, &environment.monitor)
         }
-    })
-    .await?;
-    transaction.commit().await
+    });
+    transaction.conclude(printed.await).await
 }
 
 pub(super) async fn write(session: &Session, query: &Query, target: Target) -> Result<()> {

@@ -77,6 +77,11 @@ pub(crate) trait Reader: fmt::Debug + Send + Sync {
         false
     }
 
+    /// Whether a column is known to hold no value, though it may have a type.
+    fn is_all_null(&self, column: usize) -> bool {
+        self.is_blank(column)
+    }
+
     /// One of the values of a column of text that holds dates in another spelling than ISO's.
     fn text_date(&self, _column: usize) -> Option<&str> {
         None

@@ -83,6 +83,11 @@ impl FileTable {
         self.reader.is_blank(column)
     }
 
+    /// See [`Reader::is_all_null`].
+    pub fn is_all_null(&self, column: usize) -> bool {
+        self.reader.is_all_null(column)
+    }
+
     /// See [`Reader::text_date`].
     pub fn text_date(&self, column: usize) -> Option<&str> {
         self.reader.text_date(column)

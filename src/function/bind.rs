@@ -9,7 +9,7 @@ use datafusion::logical_expr::LogicalPlan;
 use super::call::{Argument, Call};
 use super::declaration::{Body, Declaration};
 use super::environment::Environment;
-use super::input::{bind_inputs, id_types, sequence_type};
+use super::input::{bind_inputs, id_types, keep_point_zero_beside_text, sequence_type};
 use super::options::Options;
 use super::provider::CallTable;
 use crate::error::{At, Error, ErrorKind, Result, error};
@@ -102,11 +102,11 @@ fn table_of(
     if let Body::Opens(open) = declaration.body {
         return open(&options, environment);
     }
-    let inputs = bind_inputs(declaration.signature, tables, &renamed, &options, environment)?;
+    let mut inputs = bind_inputs(declaration.signature, tables, &renamed, &options, environment)?;
     let stored = (declaration.stored_types)(&options, environment)?;
-    let (changes_state, stored) = (stored.is_some(), stored.unwrap_or_default());
-    let ([ids, labels], sequence) =
-        (id_types(&inputs, [stored.ids, stored.labels]), sequence_type(&inputs, stored.sequence)?);
+    keep_point_zero_beside_text(&mut inputs, stored.as_ref().and_then(|stored| stored.ids.as_ref()))?;
+    let (changes_state, [ids, labels]) = (stored.is_some(), id_types(&inputs, stored.as_ref()));
+    let sequence = sequence_type(&inputs, stored.and_then(|stored| stored.sequence))?;
     let is_repeatable = !has_varying_option && !changes_state && (declaration.is_repeatable)(&options);
     let (signature, environment) = (declaration.signature, Arc::clone(environment));
     let call = Call {

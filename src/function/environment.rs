@@ -1,8 +1,9 @@
 //! The settings in force in a session, and the services that they configure.
 
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
 use datafusion::execution::runtime_env::RuntimeEnv;
+use parking_lot::Mutex;
 
 use crate::cluster::Address;
 use crate::error::{Error, ErrorKind, Result};
@@ -10,7 +11,7 @@ use crate::formats::{FileTable, OpenTables, ReadOptions, is_edge_list};
 use crate::iterate::Services;
 use crate::query::plan_text;
 use crate::runtime::{Engine, Monitor, Settings};
-use crate::storage::{Location, Storage};
+use crate::storage::{Location, Storage, Transaction};
 
 #[derive(Debug, Clone)]
 pub(crate) struct Environment {
@@ -20,6 +21,8 @@ pub(crate) struct Environment {
     pub monitor: Arc<Monitor>,
     pub storage: Storage,
     pub tables: Arc<OpenTables>,
+    /// That of the pipeline under way, whose later steps are planned on what its earlier ones made of a state.
+    pub transaction: Arc<Mutex<Weak<Transaction>>>,
 }
 
 impl Environment {
@@ -39,6 +42,7 @@ impl Environment {
             storage: Storage::new(runtime, Arc::clone(&monitor), &settings.base_dir, Self::work_dir(settings)?),
             monitor,
             tables: Arc::default(),
+            transaction: Arc::default(),
         })
     }
 

@@ -7,12 +7,14 @@ use datafusion::common::ScalarValue;
 use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, lit};
 
 use super::columns::{Column, Input, Kind};
+use super::declaration::StoredTypes;
 use super::environment::Environment;
 use super::id_columns::Reading;
 use super::options::Options;
 use super::sequence::{SequenceType, is_time};
 use super::signature::Signature;
 use crate::error::{At, Error, Result, error};
+use crate::formats::FileTable;
 use crate::graph::{IdType, value_type};
 use crate::query::{Origin, check_computed_ids, check_merged_numbers, is_computed_with};
 
@@ -182,8 +184,15 @@ impl BoundInput {
 
     /// The types of the id or label columns that hold anything.
     pub fn types_of(&self, is_wanted: fn(Kind) -> bool) -> Vec<DataType> {
+        self.types_unless(FileTable::is_blank, is_wanted)
+    }
+
+    fn types_unless(&self, is_left_out: fn(&FileTable, usize) -> bool, is_wanted: fn(Kind) -> bool) -> Vec<DataType> {
         let is_blank = |column: &PresentColumn| {
-            column.origin.as_ref().is_some_and(|origin| origin.file().is_some_and(|file| file.is_blank(origin.column)))
+            column
+                .origin
+                .as_ref()
+                .is_some_and(|origin| origin.file().is_some_and(|file| is_left_out(file, origin.column)))
         };
         let columns = self.present.iter().zip(self.plan.schema().fields());
         columns
@@ -240,12 +249,11 @@ pub(super) fn bind_inputs(
             .retain(|name, _| !(input.is_result && is_shared(name) && matches!(find_column(plan, name), Ok(Some(_)))));
         BoundInput::new(input, plan.clone(), &renamed, options)
     };
-    let mut inputs: Vec<BoundInput> = given().map(bind).collect::<Result<_>>()?;
-    keep_point_zero_beside_text(&mut inputs).map(|()| inputs)
+    given().map(bind).collect()
 }
 
-/// If another column has `2.0` as text, then `2.0` is how that id is written, and no integer.
-fn keep_point_zero_beside_text(inputs: &mut [BoundInput]) -> Result<()> {
+/// If another column has `2.0` as text, or a state's ids are text, then `2.0` is how that id is written, and no integer.
+pub(super) fn keep_point_zero_beside_text(inputs: &mut [BoundInput], stored: Option<&DataType>) -> Result<()> {
     let is_id = |input: &BoundInput, column: &PresentColumn| matches!(input.kind_of(column), Kind::Id);
     let readings = || {
         inputs
@@ -255,7 +263,9 @@ fn keep_point_zero_beside_text(inputs: &mut [BoundInput]) -> Result<()> {
     if !readings().any(|reading| reading.has_point_zero) {
         return Ok(());
     }
-    if readings().map(Reading::has_point_zero_among_text).collect::<Result<Vec<_>>>()?.contains(&true) {
+    if stored.is_some_and(DataType::is_string)
+        || readings().map(Reading::has_point_zero_among_text).collect::<Result<Vec<_>>>()?.contains(&true)
+    {
         for column in inputs.iter_mut().flat_map(|input| &mut input.present) {
             column.reading.holds_integers &= !column.reading.has_point_zero;
         }
@@ -263,15 +273,22 @@ fn keep_point_zero_beside_text(inputs: &mut [BoundInput]) -> Result<()> {
     Ok(())
 }
 
-pub(super) fn id_types(inputs: &[BoundInput], [stored_ids, stored_labels]: [Option<DataType>; 2]) -> [IdType; 2] {
-    let ids = |selecting: bool| {
-        let inputs = inputs.iter().filter(|input| input.declared.only_selects == selecting);
-        inputs.flat_map(|input| input.types_of(|kind| matches!(kind, Kind::Id))).collect::<Vec<_>>()
+/// The types of ids and of labels. `stored` is there if the call has a state.
+pub(super) fn id_types(inputs: &[BoundInput], stored: Option<&StoredTypes>) -> [IdType; 2] {
+    let types = |is_wanted: fn(Kind) -> bool, selecting: bool, earlier: Option<&DataType>| {
+        let unless = |is_left_out| -> Vec<DataType> {
+            let inputs = inputs.iter().filter(|input| input.declared.only_selects == selecting);
+            inputs.flat_map(|input| input.types_unless(is_left_out, is_wanted)).chain(earlier.cloned()).collect()
+        };
+        // Writers give a column that is empty on one day any type, and a state would keep it.
+        let with_values = stored.map(|_| unless(FileTable::is_all_null)).filter(|types| !types.is_empty());
+        with_values.unwrap_or_else(|| unless(FileTable::is_blank))
     };
-    let labels = inputs.iter().flat_map(|input| input.types_of(|kind| matches!(kind, Kind::Label)));
+    let (is_id, is_label) = (|kind| matches!(kind, Kind::Id), |kind| matches!(kind, Kind::Label));
+    let (ids, labels) = stored.map_or((None, None), |stored| (stored.ids.as_ref(), stored.labels.as_ref()));
     [
-        IdType::of_ids(&ids(false).into_iter().chain(stored_ids).collect::<Vec<_>>(), &ids(true)),
-        IdType::of_labels(&labels.chain(stored_labels).collect::<Vec<_>>()),
+        IdType::of_ids(&types(is_id, false, ids), &types(is_id, true, None)),
+        IdType::of_labels(&[types(is_label, false, labels), types(is_label, true, None)].concat()),
     ]
 }
 
@@ -287,5 +304,5 @@ pub(super) fn sequence_type(inputs: &[BoundInput], stored: Option<DataType>) -> 
         .filter(|_| given.as_ref().is_some_and(DataType::is_string));
     let first =
         text.and_then(|origin| Some(origin.file()?.find_spelling(origin.column, |_| true))).transpose()?.flatten();
-    Ok(SequenceType::of(given.or(stored).as_ref(), first.as_deref()))
+    Ok(SequenceType::of(given.as_ref().or(stored.as_ref()), first.as_deref()).as_fine_as(stored.as_ref()))
 }

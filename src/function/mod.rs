@@ -21,6 +21,7 @@ mod run;
 mod sequence;
 mod signature;
 mod sql;
+mod states_first;
 mod subquery;
 
 pub(crate) use bind::bind;
@@ -37,6 +38,5 @@ pub(crate) use read_json::READ_JSON;
 pub(crate) use readers::READ_CSV;
 pub(crate) use reads::{add_reads, arguments_of, calls_in, stamp_of};
 pub(crate) use run::{BATCH_ROWS, Run, Table, look_alike_texts};
-pub(crate) use sequence::SequenceType;
 pub(crate) use signature::Signature;
 pub(crate) use sql::Planner;

@@ -11,17 +11,30 @@ use datafusion::execution::{SendableRecordBatchStream, SessionState, TaskContext
 use datafusion::physical_expr::{EquivalenceProperties, PhysicalExpr};
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
 use datafusion::physical_plan::execution_plan::{Boundedness, EmissionType};
-use datafusion::physical_plan::stream::RecordBatchReceiverStream;
+use datafusion::physical_plan::stream::{RecordBatchReceiverStream, RecordBatchStreamAdapter};
 use datafusion::physical_plan::{DisplayAs, DisplayFormatType, ExecutionPlan, Partitioning, PlanProperties};
+use futures::{StreamExt, TryStreamExt, stream};
 use parking_lot::Mutex;
+use tokio::sync::OnceCell;
 
 use super::call::Call;
 use super::declaration::{Body, Declaration, Runner};
 use super::options::ENGINE;
 use super::run::{Run, Sink, Task};
-use crate::error::{ErrorKind, Result};
+use super::states_first::StatesFirstExec;
+use crate::error::{Error, ErrorKind, Result};
 use crate::iterate::OnceExec;
 use crate::runtime::{CallRecord, Engine};
+
+/// The rows of a call that began before its plan asked for them, until the plan takes them.
+#[derive(Default)]
+struct EarlyStart(OnceCell<Result<Mutex<Option<SendableRecordBatchStream>>>>);
+
+impl fmt::Debug for EarlyStart {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.debug_struct("EarlyStart").finish_non_exhaustive()
+    }
+}
 
 #[derive(Debug, Clone)]
 pub(super) struct FunctionExec {
@@ -33,6 +46,7 @@ pub(super) struct FunctionExec {
     /// The inputs are optimized already, and a second pass can break a plan. So they are no children until
     /// [`RevealInputs`] has run.
     shows_inputs: bool,
+    early: Arc<EarlyStart>,
     properties: Arc<PlanProperties>,
 }
 
@@ -74,8 +88,32 @@ impl FunctionExec {
             task: Arc::new(task),
             inputs,
             shows_inputs: false,
+            early: Arc::default(),
             properties: Arc::new(properties),
         })
+    }
+
+    pub fn changes_state(&self) -> bool {
+        self.task.call.changes_state
+    }
+
+    fn start(&self, context: Arc<TaskContext>) -> SendableRecordBatchStream {
+        let mut builder = RecordBatchReceiverStream::builder(Arc::clone(&self.task.schema), 2);
+        // Work that held its own rows would never be dropped.
+        let work = Self { early: Arc::default(), ..self.clone() }.run(context, Sink::new(builder.tx()));
+        builder.spawn(async move { Ok(work.await?) });
+        builder.build()
+    }
+
+    /// Runs the call up to its first rows, once. A state has its changes by then.
+    pub async fn start_early(&self, context: Arc<TaskContext>) -> Result<()> {
+        let start = async || {
+            let mut rows = self.start(context);
+            let first = rows.try_next().await?;
+            let all = RecordBatchStreamAdapter::new(rows.schema(), stream::iter(first.map(Ok)).chain(rows));
+            Ok(Mutex::new(Some(Box::pin(all) as SendableRecordBatchStream)))
+        };
+        self.early.0.get_or_init(start).await.as_ref().map(|_| ()).map_err(Error::clone)
     }
 
     /// 'auto' tries the kernel, which gives up as soon as its estimate or its use passes the limit.
@@ -173,14 +211,13 @@ impl ExecutionPlan for FunctionExec {
     }
 
     fn execute(&self, _partition: usize, context: Arc<TaskContext>) -> DataFusionResult<SendableRecordBatchStream> {
-        let mut builder = RecordBatchReceiverStream::builder(Arc::clone(&self.task.schema), 2);
-        let work = self.clone().run(context, Sink::new(builder.tx()));
-        builder.spawn(async move { Ok(work.await?) });
-        Ok(builder.build())
+        let early = self.early.0.get().and_then(|rows| rows.as_ref().ok()?.lock().take());
+        Ok(early.unwrap_or_else(|| self.start(context)))
     }
 }
 
-/// The last optimizer rule: makes the inputs of functions their children, so that `EXPLAIN` shows them.
+/// The last optimizer rule: makes the inputs of functions their children, so that `EXPLAIN` shows them, and
+/// [`StatesFirstExec`] finds the calls among them.
 #[derive(Debug)]
 pub(crate) struct RevealInputs;
 
@@ -194,7 +231,7 @@ impl PhysicalOptimizerRule for RevealInputs {
                 None => OnceExec::revealed(&node).map_or(Transformed::no(node), Transformed::yes),
             })
         };
-        Ok(plan.transform_up(reveal)?.data)
+        StatesFirstExec::around(plan.transform_up(reveal)?.data)
     }
 
     fn name(&self) -> &str {

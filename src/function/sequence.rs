@@ -39,6 +39,27 @@ impl SequenceType {
         }
     }
 
+    fn zone(&self) -> Option<Arc<str>> {
+        if let DataType::Timestamp(_, zone) = &self.outer { zone.clone() } else { None }
+    }
+
+    /// With the finer of two units, so that the times of a state's earlier events stay whole.
+    pub(super) fn as_fine_as(self, stored: Option<&DataType>) -> Self {
+        match (&self.outer, stored) {
+            (DataType::Timestamp(own, _), Some(DataType::Timestamp(unit, _))) if own >= unit => self,
+            (_, Some(DataType::Timestamp(unit, _))) if self.is_time() => {
+                Self { outer: DataType::Timestamp(*unit, self.zone()) }
+            }
+            _ => self,
+        }
+    }
+
+    /// Whether its values can be put in one order with stored ones. A time with no zone is no certain moment.
+    pub fn continues(&self, stored: &DataType) -> bool {
+        let stored = Self { outer: stored.clone() };
+        self.is_time() == stored.is_time() && self.zone().is_some() == stored.zone().is_some()
+    }
+
     pub fn is_time(&self) -> bool {
         is_time(&self.outer)
     }

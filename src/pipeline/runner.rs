@@ -99,6 +99,7 @@ impl<'a> Runner<'a> {
         let outcomes = plan.steps.iter().map(|planned| Outcome::before_running(plan, planned)).collect();
         let transaction = Arc::<Transaction>::default();
         session.context.state_ref().write().config_mut().set_extension(Arc::clone(&transaction));
+        *session.environment.transaction.lock() = Arc::downgrade(&transaction);
         Self { session, plan, mode, freshness, decisions, last_reader, transaction, outcomes }
     }
 
@@ -182,8 +183,9 @@ impl<'a> Runner<'a> {
     /// So that `--strict` fails whether a step runs or is spared.
     fn repeat_notices(&self, last: LastRun) -> Result<()> {
         let monitor = &self.session.environment.monitor;
-        last.warnings.into_iter().try_for_each(|warning| monitor.warn(warning))?;
-        last.cautions.into_iter().try_for_each(|caution| monitor.caution(caution))
+        let is_new = |text: &String| !monitor.has_reported(text);
+        last.warnings.into_iter().filter(is_new).try_for_each(|warning| monitor.warn(warning))?;
+        last.cautions.into_iter().filter(is_new).try_for_each(|caution| monitor.caution(caution))
     }
 
     async fn run_step(&mut self, index: usize) -> Result<Status> {
@@ -194,17 +196,15 @@ impl<'a> Runner<'a> {
                 self.outcomes[index].rows = Some(written.rows);
                 if recomputes {
                     self.compute(step).await?;
-                } else {
-                    self.repeat_notices(written)?;
-                    if let Some(target) =
-                        step.write.as_ref().filter(|_| step.show.is_some() || self.last_reader[index].is_some())
-                    {
-                        let schema = self.session.workspace.provider(&step.name).await?.schema();
-                        let output =
-                            self.session.environment.open(&target.location, &read_back_options(target, &schema))?;
-                        self.session.workspace.link(&step.name, output)?;
-                    }
+                } else if let Some(target) =
+                    step.write.as_ref().filter(|_| step.show.is_some() || self.last_reader[index].is_some())
+                {
+                    let schema = self.session.workspace.provider(&step.name).await?.schema();
+                    let output =
+                        self.session.environment.open(&target.location, &read_back_options(target, &schema))?;
+                    self.session.workspace.link(&step.name, output)?;
                 }
+                self.repeat_notices(written)?;
                 Status::Skipped
             }
             Decision::Run => self.produce(index).await.map(|()| Status::Ran)?,

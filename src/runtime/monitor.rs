@@ -125,6 +125,12 @@ impl Monitor {
         }
     }
 
+    /// Whether the journal has this warning or caution.
+    pub fn has_reported(&self, text: &str) -> bool {
+        let journal = self.journal.lock();
+        journal.warnings.iter().chain(&journal.cautions).any(|known| known == text)
+    }
+
     pub fn take_journal(&self) -> Journal {
         std::mem::take(&mut self.journal.lock())
     }

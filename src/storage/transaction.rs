@@ -10,7 +10,7 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 
 use super::Location;
-use crate::error::Result;
+use crate::error::{ErrorKind, Result};
 
 /// An output that is written, but that no reader sees yet. Dropping it leaves its target as it was.
 pub(crate) trait Staged: Send {
@@ -53,6 +53,14 @@ impl Transaction {
 
     pub fn stage(&self, output: Box<dyn Staged>) {
         self.outputs.lock().push(output);
+    }
+
+    /// Commits if the work has succeeded. A reader that closes its pipe early does not make it fail.
+    pub async fn conclude<T>(&self, work: Result<T>) -> Result<T> {
+        if work.as_ref().err().is_none_or(|fault| fault.kind() == ErrorKind::ClosedPipe) {
+            self.commit().await?;
+        }
+        work
     }
 
     pub async fn commit(&self) -> Result<()> {

@@ -156,9 +156,9 @@ fn dgs_files_are_one_log() {
     let pipeline = "steps: [{ name: s, sql: \"SELECT seq, op, node FROM read_dgs('log/')\", write: s.csv }]";
     lab.write("log/1.dgs", "DGS004\nnull 0 0\ncg x=1\nan a\nan b\n");
     run(&lab, pipeline, "").ok();
-    lab.write("log/3.dgs", "DGS004\nnull 0 0\nde e\n");
+    lab.write("log/10.dgs", "DGS004\nnull 0 0\nde e\n");
     lab.write("log/2.dgs", "DGS004\nnull 0 0\nae e a b\n");
     run(&lab, pipeline, "").ok();
     assert_eq!(lab.read("s.csv"), "seq,op,node\n1,add_node,a\n2,add_node,b\n3,add_edge,a\n4,remove_edge,a\n");
-    lab.try_sql("FROM read_dgs('log/[13].dgs')").fails(&["3.dgs, line 3", "no edge e"]);
+    lab.try_sql("FROM read_dgs('log/1*.dgs')").fails(&["10.dgs, line 3", "no edge e"]);
 }

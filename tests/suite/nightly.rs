@@ -90,3 +90,47 @@ fn a_skipped_step_repeats_the_warnings_of_the_steps_that_it_spared() {
     lab.run_line("run p.yaml").ok().says(&["skipped 1 row", "saved: skipped"]);
     lab.run_line("run p.yaml --strict").fails(&["skipped 1 row"]);
 }
+
+#[test]
+fn a_step_that_is_computed_again_repeats_the_warnings_of_its_checks() {
+    let lab = Lab::new();
+    lab.write("e.csv", "src,dst\n1,2\n3,\n");
+    lab.write(
+        "p.yaml",
+        "steps:
+  - {name: a, sql: SELECT 1 AS x, write: a.csv, checks: [{none: \"FROM connected_components('e.csv') WHERE node > 5\"}]}
+  - {name: b, sql: SELECT * FROM a}
+",
+    );
+    lab.run_line("run p.yaml").ok();
+    lab.run_line("run p.yaml --strict").fails(&["skipped 1 row"]);
+}
+
+#[test]
+fn a_step_with_no_changes_has_the_types_that_an_earlier_step_gave_the_state() {
+    let lab = Lab::new();
+    lab.write("log.csv", "seq,op,node,label\n1,add_node,7,red\n");
+    lab.write("none.csv", "seq,op,node,label\n");
+    lab.write(
+        "p.yaml",
+        "steps:
+  - {name: a, organization_events: {changes: log.csv, state: state/}}
+  - {name: b, organization_members: {changes: none.csv, state: state/}, write: b.parquet}
+",
+    );
+    lab.run_line("run p.yaml").ok();
+    assert_eq!(lab.sql("SELECT node, arrow_typeof(node) FROM 'b.parquet'"), rows("7,Int64"));
+}
+
+#[test]
+fn a_reader_that_closes_its_pipe_does_not_undo_the_changes() {
+    let lab = Lab::new();
+    let row = |seq: usize| vec![seq.to_string(), "add_node".to_string(), seq.to_string(), "red".to_string()];
+    lab.write_rows("log.csv", "seq,op,node,label", (0..9000).map(row));
+    let mut command = lab.command(&["sql", "--format", "csv", "FROM organization_events('log.csv', state => 's/')"]);
+    let mut child = command.stdout(std::process::Stdio::piped()).spawn().unwrap();
+    drop(child.stdout.take());
+    assert!(child.wait().unwrap().success());
+    let members = "SELECT count(*) FROM organization_members((FROM 'log.csv' WHERE seq < 0), state => 's/')";
+    assert_eq!(lab.sql(members), rows("9000"));
+}

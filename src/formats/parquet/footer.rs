@@ -101,6 +101,17 @@ impl Footer {
         self.metadata.metadata().file_metadata().num_rows() as usize
     }
 
+    /// The names of the columns, but for those whose statistics count only nulls.
+    pub fn columns_with_values(&self) -> impl Iterator<Item = &str> {
+        let (schema, groups) = (self.metadata.parquet_schema(), self.metadata.metadata().row_groups());
+        let has_values = move |&leaf: &usize| {
+            groups.iter().map(|group| group.column(leaf)).any(|chunk| {
+                chunk.statistics().and_then(|counts| counts.null_count_opt()) != Some(chunk.num_values() as u64)
+            })
+        };
+        (0..schema.num_columns()).filter(has_values).map(|leaf| schema.get_column_root(leaf).name())
+    }
+
     pub fn stamps(&self) -> impl Iterator<Item = String> {
         let pairs = self.metadata.metadata().file_metadata().key_value_metadata().into_iter().flatten();
         pairs.filter(|pair| pair.key == STAMP_KEY).filter_map(|pair| pair.value.clone())

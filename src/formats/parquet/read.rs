@@ -31,6 +31,8 @@ pub(crate) struct ParquetReader {
     stamps: Vec<String>,
     /// The INT96 columns that are read in microseconds, by their names in lower case.
     far_columns: BTreeSet<String>,
+    /// The columns that may have a value, likewise. None if the footers were not read.
+    with_values: Option<BTreeSet<String>>,
     /// Whether DataFusion's scan reads the files right.
     is_regular: bool,
 }
@@ -48,7 +50,7 @@ impl ParquetReader {
     /// For files that this process wrote, whose footers need no look.
     pub fn of_known(schema: &Schema, rows: usize) -> Self {
         let union = Union::of_known(schema.fields().iter().map(|field| Field::clone(field)).collect());
-        Self { union, rows, stamps: Vec::new(), far_columns: BTreeSet::new(), is_regular: true }
+        Self { union, rows, stamps: Vec::new(), far_columns: BTreeSet::new(), with_values: None, is_regular: true }
     }
 
     pub(super) fn open(storage: &Storage, files: &[File]) -> Result<Self> {
@@ -57,6 +59,7 @@ impl ParquetReader {
         each_footer(storage, files, |footer| {
             table.rows += footer.rows();
             table.stamps.extend(footer.stamps());
+            table.with_values.get_or_insert_default().extend(footer.columns_with_values().map(str::to_lowercase));
             table.is_regular &= !footer.was_miscounted;
             for (leaf, name) in footer.int96_leaves() {
                 int96_columns.insert(name.to_lowercase());
@@ -102,6 +105,11 @@ impl Reader for ParquetReader {
 
     fn native_scan(&self) -> Option<&dyn NativeScan> {
         self.is_regular.then_some(self)
+    }
+
+    fn is_all_null(&self, column: usize) -> bool {
+        let known = self.with_values.as_ref().zip(self.union.fields.get(column));
+        known.is_some_and(|(with_values, field)| !with_values.contains(&field.name().to_lowercase()))
     }
 
     fn stamps(&self) -> &[String] {

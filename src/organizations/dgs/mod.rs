@@ -32,7 +32,8 @@ struct Row {
 /// DGS removes edges by their own ids, so their ends must be remembered.
 #[derive(Default)]
 struct Graph {
-    /// The directive, counted through all files, that added each node. An edge is gone once one of its ends was removed, even if that came back.
+    /// The directive, counted through all files, that added each node. An edge is gone once one of its ends was
+    /// removed, even if that came back.
     nodes: HashMap<String, usize>,
     edges: HashMap<String, ([String; 2], usize)>,
     directives: usize,
@@ -163,6 +164,13 @@ impl OpenFile {
     }
 }
 
+/// A key by which `9.dgs` comes before `10.dgs`.
+fn natural_order(name: &str) -> Vec<u8> {
+    let runs = name.as_bytes().chunk_by(|a, b| a.is_ascii_digit() && b.is_ascii_digit());
+    let padding = |run: &[u8]| if run[0].is_ascii_digit() { 20usize.saturating_sub(run.len()) } else { 0 };
+    runs.flat_map(|run| std::iter::repeat_n(b'0', padding(run)).chain(run.iter().copied())).collect()
+}
+
 /// Reads files as one log.
 struct Reader {
     location: Location,
@@ -174,7 +182,7 @@ struct Reader {
 impl Reader {
     fn open(storage: &Storage, location: Location) -> Result<Self> {
         let (mut files, _) = data_files(storage, &location)?;
-        files.sort_by_cached_key(|file| file.location.to_string());
+        files.sort_by_cached_key(|file| natural_order(&file.location.to_string()));
         let mut later = files.into_iter();
         let file = OpenFile::new(storage, &later.next().ok_or_else(|| Storage::missing(&location))?)?;
         Ok(Self { location, file, later, graph: Graph::default() })

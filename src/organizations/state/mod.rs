@@ -19,9 +19,9 @@ pub(super) use self::snapshot::Snapshot;
 use super::signatures::STATE;
 use crate::error::{ErrorKind, Result, error};
 use crate::formats::{PARQUET, Target};
-use crate::function::{BATCH_ROWS, Environment, Options, Run, SequenceType, StoredTypes, Table};
+use crate::function::{BATCH_ROWS, Environment, Options, Run, StoredTypes, Table};
 use crate::graph::IdType;
-use crate::storage::{Location, Pending, sha256};
+use crate::storage::{Location, Pending, Transaction, sha256};
 
 /// Segments are merged until they are this large.
 const SMALL_BYTES: u64 = 1 << 20;
@@ -72,6 +72,12 @@ fn last_commit(folder: &Folder) -> Result<Commit> {
     }
 }
 
+/// With what a transaction has added, if anything.
+fn current_commit(folder: &Folder, transaction: Option<Arc<Transaction>>) -> Result<(Commit, Option<Arc<NextCommit>>)> {
+    let next = transaction.and_then(|transaction| transaction.pending::<NextCommit>(&folder.location));
+    Ok((next.as_ref().map_or_else(|| last_commit(folder), |next| Ok(next.commit.lock().clone()))?, next))
+}
+
 fn types_of(commit: &Commit) -> StoredTypes {
     let [ids, labels, sequence] =
         [&commit.id_type, &commit.label_type, &commit.seq_type].map(|name| name.as_ref()?.parse::<DataType>().ok());
@@ -81,7 +87,8 @@ fn types_of(commit: &Commit) -> StoredTypes {
 pub(super) fn stored_types(options: &Options, environment: &Environment) -> Result<Option<StoredTypes>> {
     let Some(location) = options.get(&STATE) else { return Ok(None) };
     let folder = Folder { storage: environment.storage.clone(), location: environment.storage.locate(&location)? };
-    Ok(Some(types_of(&last_commit(&folder)?)))
+    let transaction = environment.transaction.lock().upgrade();
+    Ok(Some(types_of(&current_commit(&folder, transaction)?.0)))
 }
 
 pub(super) struct State {
@@ -98,22 +105,25 @@ impl State {
         if folder.storage.stat(&folder.location)?.is_some() {
             return Err(error!("{} is a file, but a state is a folder", folder.location));
         }
-        let next = run.transaction().and_then(|transaction| transaction.pending::<NextCommit>(&folder.location));
-        let commit = next.as_ref().map_or_else(|| last_commit(&folder), |next| Ok(next.commit.lock().clone()))?;
+        let (commit, next) = current_commit(&folder, run.transaction())?;
         let state = Self { run, folder, commit, next };
         state.check_types().map(|()| state)
     }
 
     /// Ties between organizations go by the order of ids, and 10 comes after 9 but '10' before '9'.
     fn check_types(&self) -> Result<()> {
-        let (StoredTypes { ids, sequence, .. }, run, state) =
+        let (StoredTypes { ids, labels, sequence }, run, state) =
             (types_of(&self.commit), &self.run, &self.folder.location);
-        let fault = match (ids, sequence) {
-            (Some(outer), _) if !run.ids.sorts_like(&IdType { outer: outer.clone() }) => {
+        let fault = match (ids, labels, sequence) {
+            (Some(outer), ..) if !run.ids.sorts_like(&IdType { outer: outer.clone() }) => {
                 error!("the state at {state} has ids of the type {outer}, but these changes make them {}, which sorts differently", run.ids.outer)
                     .with_help("replay the whole log into a new folder, with its ids CAST to VARCHAR")
             }
-            (_, Some(outer)) if (SequenceType { outer: outer.clone() }).is_time() != run.sequence.is_time() => {
+            (_, Some(outer), _) if outer.is_floating() && !run.labels.outer.is_numeric() => {
+                error!("the state at {state} has labels of the type {outer}, but these changes make them text, in which 1 and 1.0 differ")
+                    .with_help("CAST the labels to DOUBLE, or replay the whole log into a new folder")
+            }
+            (.., Some(outer)) if !run.sequence.continues(&outer) => {
                 error!("seq has the type {outer} in the state at {state}, but {} in these changes", run.sequence.outer)
                     .with_help("CAST it, or replay the whole log into a new folder")
             }
