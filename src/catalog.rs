@@ -47,7 +47,7 @@ pub(crate) static FUNCTIONS: &[&Declaration] = &[
     &READ_JSON,
 ];
 
-/// What the rounds and the JSON operators call, and an executor must therefore have.
+/// What Ballista's executors lack: the functions of lists, of JSON and of the rounds.
 #[cfg(feature = "cli")]
 pub(crate) fn scalar_functions() -> Vec<datafusion::logical_expr::ScalarUDF> {
     use datafusion::execution::FunctionRegistry;
@@ -55,7 +55,8 @@ pub(crate) fn scalar_functions() -> Vec<datafusion::logical_expr::ScalarUDF> {
     // This registry takes the functions, which come first, and refuses the planner and the rewrite.
     datafusion_functions_json::register_all(&mut json).ok();
     let json = json.udfs().into_iter().filter_map(|name| json.udf(&name).ok());
-    json.map(Arc::unwrap_or_clone).chain([walk::walk_step()]).collect()
+    let lists = datafusion::functions_nested::all_default_nested_functions();
+    json.chain(lists).map(Arc::unwrap_or_clone).chain([walk::walk_step()]).collect()
 }
 
 pub(crate) fn find(name: &str) -> Result<&'static Declaration> {

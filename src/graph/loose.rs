@@ -16,8 +16,12 @@ pub(crate) struct LooseKeys(String);
 impl LooseKeys {
     pub fn of(&mut self, id: &str) -> &str {
         self.0.clear();
+        let id = id.trim_ascii();
         // Without branches, so that the test compiles to vector code.
-        if id.bytes().fold(true, |is_plain, byte| is_plain & byte.is_ascii_graphic()) {
+        let (bytes, next) = (id.as_bytes(), id.as_bytes().get(1..).unwrap_or_default());
+        let is_plain = |(&byte, &next): (&u8, &u8)| byte.is_ascii_graphic() | ((byte == b' ') & (next != b' '));
+        if bytes.iter().zip(next).fold(bytes.last().is_none_or(u8::is_ascii_graphic), |all, pair| all & is_plain(pair))
+        {
             self.0.push_str(id);
             self.0.make_ascii_lowercase();
         } else if id.is_ascii() {

@@ -98,7 +98,10 @@ fn a_step_that_is_computed_again_repeats_the_warnings_of_its_checks() {
     lab.write(
         "p.yaml",
         "steps:
-  - {name: a, sql: SELECT 1 AS x, write: a.csv, checks: [{none: \"FROM connected_components('e.csv') WHERE node > 5\"}]}
+  - name: a
+    sql: SELECT 1 AS x
+    checks: [{none: SELECT * FROM connected_components('e.csv') WHERE node > 5}]
+    write: a.csv
   - {name: b, sql: SELECT * FROM a}
 ",
     );
@@ -131,6 +134,6 @@ fn a_reader_that_closes_its_pipe_does_not_undo_the_changes() {
     let mut child = command.stdout(std::process::Stdio::piped()).spawn().unwrap();
     drop(child.stdout.take());
     assert!(child.wait().unwrap().success());
-    let members = "SELECT count(*) FROM organization_members((FROM 'log.csv' WHERE seq < 0), state => 's/')";
+    let members = "SELECT count(*) FROM organization_members((SELECT * FROM 'log.csv' WHERE seq < 0), state => 's/')";
     assert_eq!(lab.sql(members), rows("9000"));
 }

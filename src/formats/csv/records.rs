@@ -156,7 +156,10 @@ impl<'a> Parser<'a> {
             } else if is_quoted {
                 self.quoted_field(record);
             } else {
-                let length = self.rest.bytes().position(|byte| separates(byte) || is_break(byte));
+                let length = match delimiter {
+                    b' ' => self.rest.bytes().position(|byte| separates(byte) || is_break(byte)),
+                    _ => memchr::memchr3(delimiter, b'\n', b'\r', self.rest.as_bytes()),
+                };
                 let (field, rest) = self.rest.split_at(length.unwrap_or(self.rest.len()));
                 let is_plain = |byte: Option<&u8>| byte.is_some_and(u8::is_ascii_graphic);
                 let needs_no_trim = is_plain(field.as_bytes().first()) && is_plain(field.as_bytes().last());

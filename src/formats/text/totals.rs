@@ -8,7 +8,9 @@ const SPREADSHEET_WORDS: [&str; 6] = ["zwischensumme", "gesamtergebnis", "totalt
 
 /// Such as "Total:", with nothing else.
 pub(crate) fn is_total_label(text: &str) -> bool {
-    WORDS.iter().chain(&LABELS).any(|label| label.eq_ignore_ascii_case(text.trim_end_matches(':')))
+    let text = text.trim_end_matches(':');
+    let is_among = |labels: &[&str]| labels.iter().any(|label| label.eq_ignore_ascii_case(text));
+    is_among(&WORDS) || is_among(&LABELS)
 }
 
 /// Such as "Holdings (total)".

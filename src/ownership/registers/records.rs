@@ -74,7 +74,11 @@ pub(super) struct Text<'a>(Cow<'a, str>);
 impl Text<'_> {
     /// Trimmed, and None if that leaves nothing.
     pub fn get(&self) -> Option<&str> {
-        Some(self.0.trim()).filter(|text| !text.is_empty())
+        match self.0.as_bytes() {
+            [] => None,
+            [first, .., last] if first.is_ascii_graphic() && last.is_ascii_graphic() => Some(&self.0),
+            _ => Some(self.0.trim()).filter(|text| !text.is_empty()),
+        }
     }
 }
 

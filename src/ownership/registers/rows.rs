@@ -57,9 +57,13 @@ impl<'a> Rows<'a> {
         }
     }
 
-    /// Leaves out a holding that has ended, unless those are asked for.
+    /// A holding that has ended is left out, unless those are asked for.
+    pub fn wants(&self, period: Period) -> bool {
+        self.reading.wants_ended || !period.has_ended(self.reading.today)
+    }
+
     pub fn push(&mut self, owner: Party, owned: Party, share: Option<&str>, period: Period) {
-        if period.has_ended(self.reading.today) && !self.reading.wants_ended {
+        if !self.wants(period) {
             return;
         }
         self.owner.push(Some(owner.id));

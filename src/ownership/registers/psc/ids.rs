@@ -77,7 +77,11 @@ fn names_the_uk(country: &str) -> bool {
 /// Writes a company number as Companies House does: eight digits, or two letters and six. False if it is none.
 fn write_company_number(text: &str, id: &mut String) -> bool {
     id.clear();
-    id.extend(text.chars().filter(|letter| !letter.is_whitespace()).map(|letter| letter.to_ascii_uppercase()));
+    match text.bytes().all(|byte| byte.is_ascii_graphic()) {
+        true => id.push_str(text),
+        false => id.extend(text.split_whitespace()),
+    }
+    id.make_ascii_uppercase();
     let letters = id.bytes().take_while(u8::is_ascii_alphabetic).count();
     let zeros = id[letters..].bytes().take_while(|&digit| digit == b'0').count();
     if letters + zeros == id.len() || !id.bytes().all(|byte| byte.is_ascii_alphanumeric()) {

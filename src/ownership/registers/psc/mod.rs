@@ -120,6 +120,7 @@ fn parse(reading: &Reading, records: &mut Records) -> Result<RecordBatch> {
         }
         let codes = data.natures_of_control.as_deref().unwrap_or_default();
         if let Some(share) = size(codes, reading.interest, place)
+            && rows.wants(period)
             && let Some([owner, owned]) = ids.of(&data, is_person, company)
         {
             let owner = Party { id: owner, name: data.name.get(), is_person: Some(is_person) };
