@@ -304,5 +304,5 @@ pub(super) fn sequence_type(inputs: &[BoundInput], stored: Option<DataType>) -> 
         .filter(|_| given.as_ref().is_some_and(DataType::is_string));
     let first =
         text.and_then(|origin| Some(origin.file()?.find_spelling(origin.column, |_| true))).transpose()?.flatten();
-    Ok(SequenceType::of(given.as_ref().or(stored.as_ref()), first.as_deref()).as_fine_as(stored.as_ref()))
+    Ok(SequenceType::of(given.as_ref().or(stored.as_ref()), first.as_deref()).no_coarser_than(stored.as_ref()))
 }

@@ -44,7 +44,7 @@ impl SequenceType {
     }
 
     /// With the finer of two units, so that the times of a state's earlier events stay whole.
-    pub(super) fn as_fine_as(self, stored: Option<&DataType>) -> Self {
+    pub(super) fn no_coarser_than(self, stored: Option<&DataType>) -> Self {
         match (&self.outer, stored) {
             (DataType::Timestamp(own, _), Some(DataType::Timestamp(unit, _))) if own >= unit => self,
             (_, Some(DataType::Timestamp(unit, _))) if self.is_time() => {

@@ -18,6 +18,8 @@ use crate::picture::is_uuid;
 use crate::runtime::threads::map_ahead;
 
 const ROW_GROUP_ROWS: usize = 1 << 18;
+/// Several groups are in memory at once, so those of a wide table have fewer rows.
+const ROW_GROUP_CELLS: usize = 1 << 24;
 
 /// The library's schema, but with the logical type of UUID columns, which it would drop.
 fn parquet_schema(schema: &Schema) -> Result<SchemaDescriptor> {
@@ -51,9 +53,10 @@ pub(super) fn write(Output { schema, rows, sink, options, .. }: Output) -> Resul
     let writer = ArrowWriter::try_new_with_options(sink, Arc::clone(schema), settings)?;
     let (mut file, factory) = writer.into_serialized_writer()?;
 
+    let group_rows = (ROW_GROUP_CELLS / schema.fields().len().max(1)).clamp(1, ROW_GROUP_ROWS);
     let next_group = || {
         let (mut group, mut count) = (Vec::new(), 0);
-        while count < ROW_GROUP_ROWS
+        while count < group_rows
             && let Some(batch) = rows.next()
         {
             let batch = batch?;
