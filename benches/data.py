@@ -8,7 +8,6 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
-
 from psc import write_snapshot
 
 Columns = dict[str, np.ndarray | pa.Array]
