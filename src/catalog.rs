@@ -9,8 +9,8 @@ use datafusion::prelude::{DataFrame, SessionContext};
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::function::{
-    Argument, Call, Canvas, Declaration, Environment, Planner, READ_CSV, READ_EXCEL, READ_JSON, RevealInputs,
-    arguments_of, bind,
+    Argument, Call, Canvas, Declaration, Environment, Planner, READ_CSV, READ_DELTA, READ_EXCEL, READ_JSON,
+    RevealInputs, arguments_of, bind,
 };
 use crate::picture::Figure;
 use crate::query::Calls;
@@ -45,6 +45,7 @@ pub(crate) static FUNCTIONS: &[&Declaration] = &[
     &READ_CSV,
     &READ_EXCEL,
     &READ_JSON,
+    &READ_DELTA,
 ];
 
 /// What Ballista's executors lack: the functions of lists, of JSON and of the rounds.

@@ -3,7 +3,8 @@
 use std::io::BufReader;
 use std::sync::Arc;
 
-use datafusion::arrow::array::RecordBatchReader;
+use datafusion::arrow::array::{RecordBatch, RecordBatchReader};
+use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::{Field, SchemaRef};
 use datafusion::arrow::error::ArrowError;
 use datafusion::arrow::ipc::reader::{FileReader, StreamReader};
@@ -11,6 +12,7 @@ use datafusion::arrow::ipc::writer::FileWriter;
 
 use super::compression::{decompressed, peek};
 use super::format::{Batches, Format, Output, ReadOptions, Reader};
+use super::portable::portable;
 use super::union::{RecordBatches, Union};
 use crate::error::{At, Error, Result, error};
 use crate::storage::{File, Location, Storage};
@@ -41,9 +43,13 @@ impl Format for Arrow {
     }
 
     fn write(&self, Output { schema, rows, sink, .. }: Output) -> Result<()> {
-        let mut writer = FileWriter::try_new_buffered(sink, schema)?;
+        let schema = Arc::new(portable(schema));
+        let mut writer = FileWriter::try_new_buffered(sink, &schema)?;
         for batch in rows {
-            writer.write(&batch?)?;
+            let batch = batch?;
+            let columns =
+                batch.columns().iter().zip(schema.fields()).map(|(values, field)| cast(values, field.data_type()));
+            writer.write(&RecordBatch::try_new(Arc::clone(&schema), columns.collect::<Result<_, _>>()?)?)?;
         }
         Ok(writer.finish()?)
     }

@@ -69,7 +69,8 @@ impl CheckpointWriter {
     pub async fn write(&self, rows: SendableRecordBatchStream) -> Result<Arc<Checkpoint>> {
         let (storage, folder) = (self.storage.clone(), self.folder().at("the work folder")?);
         let location = folder.location.join(&format!("{}.parquet", self.written.fetch_add(1, Relaxed)));
-        let (rows, staged) = stage(&storage, &Target::with_format(location.clone(), PARQUET), rows).await?;
+        let target = Target { is_durable: false, ..Target::with_format(location.clone(), PARQUET) };
+        let (rows, staged) = stage(&storage, &target, rows).await?;
         crate::runtime::threads::blocking(|| staged.publish()).await?;
         let file = storage.stat(&location)?.ok_or_else(|| error!("the checkpoint {location} has vanished"))?;
         Ok(Arc::new(Checkpoint { storage, file, rows, _folder: folder }))

@@ -67,6 +67,11 @@ pub(crate) trait Reader: fmt::Debug + Send + Sync {
         None
     }
 
+    /// Whether the files' rows stand in an order that a scan must keep.
+    fn has_row_order(&self) -> bool {
+        true
+    }
+
     /// The stored formats that the files are marked with, such as "dendrogram 1".
     fn stamps(&self) -> &[String] {
         &[]
@@ -135,6 +140,8 @@ pub(crate) struct ReadOptions {
     pub escape: Option<u8>,
     pub comment: Option<String>,
     pub sheet: Option<String>,
+    /// Of a Delta table.
+    pub version: Option<u64>,
     /// The files are edge lists with no header.
     pub edge_list: bool,
 }
@@ -154,6 +161,8 @@ pub(crate) struct WriteOptions {
     pub escape_formulas: bool,
     /// The stored format that the rows are in, with its version.
     pub stamp: Option<String>,
+    /// Only arrowroot reads the file, and wants the very types back.
+    pub keeps_views: bool,
 }
 
 /// Batches for a writer on a blocking thread.

@@ -26,6 +26,8 @@ pub(crate) struct FileTable {
     pub(super) storage: Storage,
     pub location: Location,
     pub files: Vec<File>,
+    /// What says that these are the files, where no listing does.
+    pub log: Option<File>,
     reader: Arc<dyn Reader>,
     /// The columns stored in the files, and then the partition columns.
     schema: SchemaRef,
@@ -53,7 +55,20 @@ impl FileTable {
             }
         }
         let schema = Arc::new(Schema::new(fields));
-        Self { storage: storage.clone(), location: location.clone(), files, reader, schema, partitions, asked_as_text }
+        Self {
+            storage: storage.clone(),
+            location: location.clone(),
+            files,
+            log: None,
+            reader,
+            schema,
+            partitions,
+            asked_as_text,
+        }
+    }
+
+    pub(super) fn with_log(self, log: File) -> Self {
+        Self { log: Some(log), ..self }
     }
 
     fn stored_columns(&self) -> usize {
@@ -180,15 +195,31 @@ impl TableProvider for FileTable {
         }
         let columns = projection.cloned().unwrap_or_else(|| (0..self.schema.fields().len()).collect());
         let schema = Arc::new(self.schema.project(&columns)?);
-        let stream = InOrder { table: Arc::new(self.clone()), columns, schema: Arc::clone(&schema) };
-        Ok(Arc::new(StreamingTableExec::try_new(schema, vec![Arc::new(stream)], None, [], false, limit)?))
+        let table = Arc::new(self.clone());
+        let count = if self.reader.has_row_order() {
+            1
+        } else {
+            state.config().target_partitions().min(self.files.len()).max(1)
+        };
+        let stream = |first: usize| -> Arc<dyn PartitionStream> {
+            let files = (first..self.files.len()).step_by(count).collect();
+            Arc::new(InOrder {
+                table: Arc::clone(&table),
+                files,
+                columns: columns.clone(),
+                schema: Arc::clone(&schema),
+            })
+        };
+        let streams = (0..count).map(stream).collect();
+        Ok(Arc::new(StreamingTableExec::try_new(schema, streams, None, [], false, limit)?))
     }
 }
 
-/// All files as one stream, so that rows keep the order of the file. The parsing behind it is parallel.
+/// Files as one stream, so that rows keep their order. The parsing behind it is parallel.
 #[derive(Debug, Clone)]
 struct InOrder {
     table: Arc<FileTable>,
+    files: Vec<usize>,
     columns: Vec<usize>,
     schema: SchemaRef,
 }
@@ -200,9 +231,9 @@ impl PartitionStream for InOrder {
 
     fn execute(&self, _context: Arc<TaskContext>) -> SendableRecordBatchStream {
         let mut builder = RecordBatchReceiverStream::builder(Arc::clone(&self.schema), 2);
-        let (sender, Self { table, columns, .. }) = (builder.tx(), self.clone());
+        let (sender, Self { table, files, columns, .. }) = (builder.tx(), self.clone());
         builder.spawn_blocking(move || {
-            for index in 0..table.files.len() {
+            for index in files {
                 for batch in table.read(index, &columns)? {
                     if sender.blocking_send(Ok(batch?.0)).is_err() {
                         return Ok(());

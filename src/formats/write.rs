@@ -15,7 +15,7 @@ use super::target::Target;
 use crate::error::{At, Error, Result, error};
 use crate::picture::SpeltOut;
 use crate::runtime::Monitor;
-use crate::storage::{Location, PartNames, Staged, Storage, Upload};
+use crate::storage::{Location, Staged, StagedFolder, Storage, Upload};
 
 impl Target {
     /// Writes rows to any sink in the target's format.
@@ -42,7 +42,7 @@ fn write_file(
     if location.local_path().is_some_and(|path| path.is_dir()) {
         return Err(error!("{location} is a folder").with_help("end the location in / to write parts into it"));
     }
-    let mut upload = storage.create(location).at(format_args!("cannot write {location}"))?;
+    let mut upload = storage.create(location, target.is_durable).at(format_args!("cannot write {location}"))?;
     // A fault in the rows already names its own place.
     let mut upstream_failed = false;
     let rows = &mut rows.inspect(|batch| upstream_failed |= batch.is_err());
@@ -60,7 +60,7 @@ fn write_parts(
     target: &Target,
     schema: &SchemaRef,
     rows: Rows,
-    names: &mut PartNames,
+    staged: &mut StagedFolder,
 ) -> Result<()> {
     let keys = target.partition_by.iter().map(|name| schema.index_of(name)).collect::<Result<Vec<_>, _>>()?;
     let kept: Vec<usize> = (0..schema.fields().len()).filter(|column| !keys.contains(column)).collect();
@@ -83,7 +83,8 @@ fn write_parts(
                 .next_if(|piece| piece.as_ref().map_or(true, |(next, _)| *next == folder && taken < part_rows))?;
             Some(piece.map(|(_, batch)| batch).inspect(|batch| taken += batch.num_rows()))
         });
-        write_file(storage, &names.next(&folder, target.format.name()), target, schema, &mut rows)?.commit()?;
+        let location = staged.next_part(&folder, target.format.name());
+        staged.commit_part(write_file(storage, &location, target, schema, &mut rows)?)?;
         if pieces.peek().is_none() {
             return Ok(());
         }
@@ -126,10 +127,12 @@ pub(crate) async fn stage(
     write_stream(stream, move |schema, rows| {
         let mut count = 0;
         let rows = &mut rows.inspect(|batch| count += batch.as_ref().map_or(0, RecordBatch::num_rows));
-        let staged = if target.location.is_folder() {
+        let staged: Box<dyn Staged> = if target.location.is_folder() {
             // The first rows come before any change, so that bad input leaves no trace.
             let rows = &mut rows.next().transpose()?.map(Ok).into_iter().chain(rows);
-            storage.stage_folder(&target.location, |names| write_parts(&storage, &target, schema, rows, names))?
+            let mut folder = storage.stage_folder(&target.location)?;
+            write_parts(&storage, &target, schema, rows, &mut folder)?;
+            Box::new(folder)
         } else {
             Box::new(write_file(&storage, &target.location, &target, schema, rows)?)
         };

@@ -10,7 +10,6 @@ use datafusion::logical_expr::expr::Exists;
 use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, Subquery, lit};
 
 use super::environment::Environment;
-use super::options::OptKind;
 use super::reads::calls_in;
 use crate::error::{Error, Result};
 use crate::iterate::{Services, Workspace, gather};
@@ -39,12 +38,9 @@ fn waits_for_step(plan: &LogicalPlan) -> Result<bool> {
 
 /// Planning must change nothing.
 fn refuse_state(plan: &LogicalPlan) -> Result<()> {
-    for call in calls_in(plan)? {
-        let mut locations = call.signature.options.iter().filter(|option| matches!(option.kind, OptKind::Location));
-        if !call.is_repeatable && locations.any(|option| call.options.0.contains_key(option.name)) {
-            return Err(Error::new("the subquery of an option cannot use a state")
-                .with_help("make its rows a table or a step first, and read that"));
-        }
+    if calls_in(plan)?.iter().any(|call| call.changes_state) {
+        return Err(Error::new("the subquery of an option cannot use a state")
+            .with_help("make its rows a table or a step first, and read that"));
     }
     Ok(())
 }

@@ -11,7 +11,7 @@ use super::yaml::{Node, Place};
 use crate::catalog::FUNCTIONS;
 use crate::error::{At, Error, Result, error};
 use crate::formats::{FORMATS, Target, format_by_name};
-use crate::function::{Declaration, OptKind, OptSpec, READ_CSV, READ_EXCEL};
+use crate::function::{Declaration, OptKind, OptSpec, READ_CSV, READ_DELTA, READ_EXCEL};
 use crate::runtime::Value;
 use crate::storage::{Location, read_small_text};
 
@@ -117,7 +117,9 @@ impl Reader {
             );
         }
         arguments.push(("location".to_string(), self.scope.text(path_in(node)?)?.into(), node.place.clone()));
-        let declaration = if arguments.iter().any(|(key, ..)| key == "sheet") { &READ_EXCEL } else { &READ_CSV };
+        let is_asked_for =
+            |reader: &&Declaration| own_options(reader).any(|own| arguments.iter().any(|(key, ..)| key == own.name));
+        let declaration = OTHER_READERS.into_iter().find(is_asked_for).unwrap_or(&READ_CSV);
         let action = Action::Function { declaration, arguments };
         Ok(Step {
             name: name.to_lowercase(),
@@ -208,10 +210,16 @@ fn path_in(node: &Node) -> Result<&Node> {
     if node.is_map() { node.require("path") } else { Ok(node) }
 }
 
+/// A source is read by `read_csv`, which opens any format, unless it has an option that only one of these takes.
+static OTHER_READERS: [&Declaration; 2] = [&READ_EXCEL, &READ_DELTA];
+
+fn own_options(reader: &Declaration) -> impl Iterator<Item = &'static OptSpec> + use<> {
+    reader.options.iter().filter(|option| READ_CSV.options.iter().all(|known| known.name != option.name))
+}
+
 /// Those of all readers.
 pub(super) fn source_options() -> impl Iterator<Item = &'static OptSpec> {
-    let is_new = |option: &&OptSpec| READ_CSV.options.iter().all(|known| known.name != option.name);
-    READ_CSV.options.iter().chain(READ_EXCEL.options.iter().filter(is_new))
+    READ_CSV.options.iter().chain(OTHER_READERS.into_iter().flat_map(own_options))
 }
 
 fn source_keys() -> Vec<&'static str> {

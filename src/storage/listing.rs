@@ -1,6 +1,6 @@
 //! From a file, folder or glob to the files of a table.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::BTreeSet;
 
 use globset::GlobBuilder;
 
@@ -11,11 +11,12 @@ use crate::error::{Result, error};
 /// Also ends a loop of symbolic links.
 pub(super) const MAX_DEPTH: usize = 24;
 
-/// Whether a path below a table's folder is data, and not a marker such as `_SUCCESS` or a `.crc` file.
+/// Whether a path below a table's folder is data, and not a marker such as `_SUCCESS`, a `.crc` file or
+/// one that Hadoop is still copying.
 pub(super) fn is_data(path: &str) -> bool {
     let is_hidden =
         |name: &str| name.starts_with('.') || name.starts_with("~$") || (name.starts_with('_') && !name.contains('='));
-    !path.split('/').any(is_hidden) && ![".crc", "_$folder$"].iter().any(|ending| path.ends_with(ending))
+    !path.split('/').any(is_hidden) && ![".crc", "_$folder$", "._COPYING_"].iter().any(|ending| path.ends_with(ending))
 }
 
 /// The folder before a glob's first wildcard, and the pattern below it.
@@ -42,13 +43,15 @@ fn matches(glob: &Location, file: &Location) -> bool {
 }
 
 impl Location {
+    /// Whether a file would be read from this file, folder or glob. Both must be canonical.
+    pub fn takes_in(&self, file: &Self) -> bool {
+        self == file || matches(self, file) || file.below(self).is_some_and(is_data)
+    }
+
     /// Whether writing here would replace `input`, or change what is read from there.
     pub fn would_change(&self, input: &Self) -> bool {
         let (target, input) = (self.canonical(), input.canonical());
-        input == target
-            || input.below(&target).is_some()
-            || matches(&input, &target)
-            || target.below(&input).is_some_and(is_data)
+        input.takes_in(&target) || input.below(&target).is_some()
     }
 }
 
@@ -75,7 +78,7 @@ impl Storage {
             files.iter().filter(|file| run_of(&file.location).is_some()).map(|file| output_folder(&file.location)),
         );
         for output in &outputs {
-            self.keep_current_parts(output, &mut files, whole_outputs.contains(output))?;
+            Manifest::load(self, output)?.keep_current_parts(&mut files, whole_outputs.contains(output))?;
         }
         match (files.is_empty(), found_any) {
             (false, _) => Ok((files, folder)),
@@ -90,27 +93,6 @@ impl Storage {
         let mut files = self.list(folder, if is_shallow { pattern.split('/').count() } else { MAX_DEPTH })?;
         files.retain(|file| file.location.below(folder).is_some_and(&matches));
         Ok(files)
-    }
-
-    /// Drops the parts that an unfinished or replaced run left in one of our output folders.
-    fn keep_current_parts(&self, output: &Location, files: &mut Vec<File>, is_whole: bool) -> Result<()> {
-        let Some(manifest) = Manifest::load(self, output)? else { return Ok(()) };
-        let Some(parts) = &manifest.parts else {
-            return Err(
-                error!("{output}: the run that was writing this folder did not finish").with_help("run it again")
-            );
-        };
-        let mut absent: HashSet<&str> = parts.iter().map(String::as_str).collect();
-        files.retain(|file| match (file.location.below(output), run_of(&file.location)) {
-            (Some(path), Some(run)) if manifest.runs.iter().any(|known| known == run) => absent.remove(path),
-            _ => true,
-        });
-        match absent.iter().min() {
-            Some(part) if is_whole => {
-                Err(error!("{output}: the part {part} is missing").with_help("write the folder again"))
-            }
-            _ => Ok(()),
-        }
     }
 }
 

@@ -5,8 +5,10 @@
 mod archive;
 mod folder;
 mod listing;
+mod local_upload;
 mod location;
 mod manifest;
+mod marked_folders;
 #[cfg(all(feature = "cluster", feature = "cli"))]
 mod on_demand;
 mod s3;
@@ -17,7 +19,7 @@ mod store;
 mod transaction;
 mod upload;
 
-pub(crate) use folder::PartNames;
+pub(crate) use folder::StagedFolder;
 pub(crate) use location::Location;
 #[cfg(all(feature = "cluster", feature = "cli"))]
 pub(crate) use on_demand::StoresOnDemand;

@@ -27,6 +27,11 @@ pub(crate) struct File {
 }
 
 impl File {
+    /// A file that a table's log names, and that no listing was asked for.
+    pub fn logged(location: Location, size: u64, version: String) -> Self {
+        Self { location, size, version, member: None }
+    }
+
     /// Whether it lies in a zip, where no object store reaches it.
     pub fn is_member(&self) -> bool {
         self.member.is_some()

@@ -2,11 +2,10 @@
 
 use std::collections::VecDeque;
 use std::io::{self, Write};
-use std::path::{Path, PathBuf};
 
 use object_store::{MultipartUpload, ObjectStoreExt, PutMode};
-use tempfile::NamedTempFile;
 
+use super::local_upload::LocalUpload;
 use super::store::Object;
 use super::{Location, Staged, Storage};
 use crate::error::{At, Result};
@@ -16,12 +15,9 @@ use crate::runtime::threads::Pending;
 const PART_BYTES: usize = 16 << 20;
 const PARTS_IN_FLIGHT: usize = 3;
 
-/// Marks the hidden file that a local write goes to first.
-const TEMPORARY_MARK: &str = ".arrowroot-tmp-";
-
 /// A file being written. Dropping it without [`Upload::commit`] leaves the target as it was.
 pub(crate) enum Upload {
-    Local { file: NamedTempFile, target: PathBuf },
+    Local(LocalUpload),
     Remote(RemoteUpload),
 }
 
@@ -32,95 +28,30 @@ pub(crate) struct RemoteUpload {
     parts: VecDeque<Pending<()>>,
 }
 
-/// Removes what killed runs left. A live writer holds a lock on its file.
-fn clear_leftovers(folder: &Path, prefix: &str) -> io::Result<()> {
-    for entry in folder.read_dir()?.flatten() {
-        if entry.file_name().to_string_lossy().starts_with(prefix)
-            && std::fs::File::open(entry.path()).is_ok_and(|file| file.try_lock().is_ok())
-        {
-            std::fs::remove_file(entry.path()).ok();
-        }
-    }
-    Ok(())
-}
-
-fn temporary_beside(target: &Path) -> io::Result<NamedTempFile> {
-    let folder = target.parent().unwrap_or(Path::new("."));
-    let prefix = format!(".{}{TEMPORARY_MARK}", target.file_name().unwrap_or_default().to_string_lossy());
-    std::fs::create_dir_all(folder)?;
-    clear_leftovers(folder, &prefix)?;
-    // Opened by hand, so that the file gets the usual permissions and not a temporary file's.
-    let file = tempfile::Builder::new().prefix(&prefix).make_in(folder, |path| std::fs::File::create_new(path))?;
-    if let Ok(earlier) = target.metadata() {
-        file.as_file().set_permissions(earlier.permissions())?;
-    }
-    // Where the file system has no locks, leftovers just stay.
-    file.as_file().try_lock().ok();
-    Ok(file)
-}
-
-/// A file's name is on disk only once its folder is synced.
-fn sync_folders(file: &Location, levels: usize) -> io::Result<()> {
-    if cfg!(unix) && file.local_path().is_some() {
-        // A folder that cannot be opened, or whose file system has no such call, cannot be synced by anyone.
-        for folder in Path::new(&file.canonical().path).ancestors().skip(1).take(levels).flat_map(std::fs::File::open) {
-            match folder.sync_all() {
-                Err(cause)
-                    if matches!(
-                        cause.kind(),
-                        io::ErrorKind::InvalidInput | io::ErrorKind::Unsupported | io::ErrorKind::ReadOnlyFilesystem
-                    ) => {}
-                other => other?,
-            }
-        }
-    }
-    Ok(())
-}
-
-impl Location {
-    /// The file's name, or the one that it was going to have if it is an unfinished write.
-    pub fn final_name(&self) -> &str {
-        self.name()
-            .strip_prefix('.')
-            .and_then(|name| name.split_once(TEMPORARY_MARK))
-            .map_or(self.name(), |(name, _)| name)
-    }
-}
-
 impl Storage {
-    pub fn create(&self, location: &Location) -> Result<Upload> {
+    /// A file that is on disk, with its name, once it is committed. One that need not be durable spares that wait.
+    pub fn create(&self, location: &Location, is_durable: bool) -> Result<Upload> {
         if location.local_path().is_some() {
-            let target = PathBuf::from(location.canonical().path);
-            return Ok(Upload::Local { file: temporary_beside(&target)?, target });
+            return Ok(Upload::Local(LocalUpload::new(location.canonical().path.into(), is_durable)?));
         }
         let object = self.object(location)?;
         Ok(Upload::Remote(RemoteUpload { object, buffer: Vec::new(), multipart: None, parts: VecDeque::new() }))
     }
 
+    fn filled(&self, location: &Location, content: &[u8]) -> Result<Upload> {
+        let mut upload = self.create(location, true).at(location)?;
+        upload.write_all(content).at(location).map(|()| upload)
+    }
+
     /// Replaces a file, durably.
     pub fn put(&self, location: &Location, content: &[u8]) -> Result<()> {
-        let mut upload = self.create(location).at(location)?;
-        upload.write_all(content).at(location)?;
-        upload.sync().at(location)?;
-        upload.commit()?;
-        sync_folders(location, 1).at(location)
+        self.filled(location, content)?.commit()
     }
 
     /// Creates a small file, durably, unless it exists, and tells whether it did. Of two that try at once, one wins.
     pub fn put_new(&self, location: &Location, content: &[u8]) -> Result<bool> {
-        let mut upload = self.create(location).at(location)?;
-        upload.write_all(content).at(location)?;
-        upload.sync().at(location)?;
-        match upload {
-            Upload::Local { file, target } => match file.persist_noclobber(&target) {
-                // Whoever came first may also have cleared our temporary file away.
-                Err(_) if target.exists() => Ok(false),
-                other => {
-                    other.map_err(|failure| failure.error).at(location)?;
-                    // The folders above may be new too.
-                    sync_folders(location, usize::MAX).at(location).map(|()| true)
-                }
-            },
+        match self.filled(location, content)? {
+            Upload::Local(local) => local.commit_new().at(location),
             Upload::Remote(remote) => {
                 let payload = content.to_vec().into();
                 let put = remote.object.start(|o| async move {
@@ -137,16 +68,12 @@ impl Storage {
 }
 
 impl Upload {
-    fn sync(&self) -> io::Result<()> {
-        match self {
-            Self::Local { file, .. } => file.as_file().sync_all(),
-            Self::Remote(_) => Ok(()),
-        }
-    }
-
     pub fn commit(self) -> Result<()> {
         match self {
-            Self::Local { file, target } => file.persist(&target).map(drop).map_err(|e| e.error).at(target.display()),
+            Self::Local(local) => {
+                let target = local.target();
+                local.commit().at(format_args!("cannot write {}", target.display()))
+            }
             Self::Remote(mut remote) => remote.complete(),
         }
     }
@@ -156,7 +83,7 @@ impl Staged for Upload {
     /// S3 holds the parts of an upload unseen, so a small file becomes one part.
     fn flush(&mut self) -> Result<()> {
         match self {
-            Self::Local { .. } => Ok(self.sync()?),
+            Self::Local(local) => local.sync().at(format_args!("cannot write {}", local.target().display())),
             Self::Remote(remote) => {
                 if remote.multipart.is_none() || !remote.buffer.is_empty() {
                     remote.send_part(remote.buffer.len())?;
@@ -212,7 +139,7 @@ impl Drop for RemoteUpload {
 impl Write for Upload {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         match self {
-            Self::Local { file, .. } => file.as_file_mut().write(bytes),
+            Self::Local(local) => local.write(bytes),
             Self::Remote(remote) => {
                 remote.buffer.extend_from_slice(bytes);
                 while remote.buffer.len() >= PART_BYTES {

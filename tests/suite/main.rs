@@ -13,6 +13,7 @@ mod examples;
 mod files;
 mod flooding;
 mod helps;
+mod lakes;
 mod memory;
 mod nightly;
 mod organizations;

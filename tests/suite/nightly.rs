@@ -75,7 +75,7 @@ fn the_loser_of_a_race_publishes_nothing() {
     });
     let fault = block_on(pipeline.run(arrowroot::Settings::default())).result().unwrap_err();
     assert_eq!(fault.kind(), arrowroot::ErrorKind::Conflict, "{fault}");
-    assert_eq!(lab.files("out"), ["copy/_arrowroot.json"]);
+    assert_eq!(lab.files("out"), [""; 0]);
 }
 
 #[test]

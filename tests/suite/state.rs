@@ -93,10 +93,8 @@ fn damaged_or_newer_state_is_refused_and_left_alone() {
 }
 
 fn copy_of(fixture: &str) -> Lab {
-    let (lab, stored) = (Lab::new(), std::path::Path::new(ROOT).join("tests/formats").join(fixture));
-    for name in files_below(&stored) {
-        lab.write(&format!("state/{name}"), std::fs::read(stored.join(&name)).unwrap());
-    }
+    let lab = Lab::new();
+    lab.copy(&format!("tests/formats/{fixture}"), "state");
     lab
 }
 

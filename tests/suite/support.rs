@@ -170,6 +170,14 @@ impl Lab {
         format!("'{}'", path.display())
     }
 
+    /// Copies a folder of the project.
+    pub fn copy(&self, from: &str, to: &str) {
+        let from = Path::new(ROOT).join(from);
+        for name in files_below(&from) {
+            self.write(&format!("{to}/{name}"), std::fs::read(from.join(&name)).unwrap());
+        }
+    }
+
     pub fn write_rows(&self, name: &str, header: &str, rows: impl IntoIterator<Item = Vec<String>>) -> String {
         self.write(name, rows.into_iter().fold(format!("{header}\n"), |text, row| text + &row.join(",") + "\n"))
     }

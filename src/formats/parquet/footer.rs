@@ -23,6 +23,8 @@ use crate::picture::as_uuid;
 use crate::runtime::threads::{self, Pending};
 use crate::storage::{File, Location, Object, ScratchFolder, Storage};
 
+const FOOTERS_AT_ONCE: usize = 32;
+
 #[derive(Clone)]
 struct RangeReader {
     object: Object,
@@ -45,7 +47,7 @@ impl AsyncFileReader for RangeReader {
     }
 }
 
-pub(super) struct Footer {
+pub(crate) struct Footer {
     reader: RangeReader,
     location: Location,
     metadata: ArrowReaderMetadata,
@@ -71,6 +73,20 @@ fn holds_far_time(data: &ArrayData) -> bool {
         Some(times) => times.iter().flatten().any(|micros| micros.checked_mul(1000).is_none()),
         None => data.child_data().iter().any(holds_far_time),
     }
+}
+
+/// Visits the footers in the order of the files.
+pub(crate) fn each_footer(
+    storage: &Storage,
+    files: &[File],
+    mut visit: impl FnMut(Footer) -> Result<()>,
+) -> Result<()> {
+    for files in files.chunks(FOOTERS_AT_ONCE) {
+        storage.monitor.check_interrupt()?;
+        let loading = files.iter().map(|file| Footer::load(storage, file)).collect::<Result<Vec<_>>>()?;
+        loading.into_iter().try_for_each(|footer| visit(footer.wait()?))?;
+    }
+    Ok(())
 }
 
 impl Footer {

@@ -6,6 +6,7 @@ mod write;
 
 use std::sync::Arc;
 
+pub(super) use self::footer::{Footer, each_footer};
 pub(super) use self::read::ParquetReader;
 use super::format::{Format, Output, ReadOptions, Reader};
 use crate::error::Result;

@@ -15,13 +15,11 @@ use datafusion::physical_plan::ExecutionPlan;
 use futures::FutureExt;
 use futures::future::BoxFuture;
 
-use super::footer::Footer;
+use super::footer::{Footer, each_footer};
 use crate::error::Result;
 use crate::formats::format::{Batches, NativeScan, Reader, Scan};
 use crate::formats::union::Union;
 use crate::storage::{File, Storage};
-
-const FOOTERS_AT_ONCE: usize = 32;
 
 /// What the footers of a table's files say.
 #[derive(Debug, Clone)]
@@ -33,24 +31,29 @@ pub(crate) struct ParquetReader {
     far_columns: BTreeSet<String>,
     /// The columns that may have a value, likewise. None if the footers were not read.
     with_values: Option<BTreeSet<String>>,
+    /// Whether every INT96 column is read in microseconds.
+    has_coarse_int96: bool,
     /// Whether DataFusion's scan reads the files right.
     is_regular: bool,
-}
-
-fn each_footer(storage: &Storage, files: &[File], mut visit: impl FnMut(Footer) -> Result<()>) -> Result<()> {
-    for files in files.chunks(FOOTERS_AT_ONCE) {
-        storage.monitor.check_interrupt()?;
-        let loading = files.iter().map(|file| Footer::load(storage, file)).collect::<Result<Vec<_>>>()?;
-        loading.into_iter().try_for_each(|footer| visit(footer.wait()?))?;
-    }
-    Ok(())
 }
 
 impl ParquetReader {
     /// For files that this process wrote, whose footers need no look.
     pub fn of_known(schema: &Schema, rows: usize) -> Self {
         let union = Union::of_known(schema.fields().iter().map(|field| Field::clone(field)).collect());
-        Self { union, rows, stamps: Vec::new(), far_columns: BTreeSet::new(), with_values: None, is_regular: true }
+        Self {
+            union,
+            rows,
+            stamps: Vec::new(),
+            far_columns: BTreeSet::new(),
+            has_coarse_int96: false,
+            with_values: None,
+            is_regular: true,
+        }
+    }
+
+    pub fn with_int96_in_microseconds(self) -> Self {
+        Self { has_coarse_int96: true, ..self }
     }
 
     pub(super) fn open(storage: &Storage, files: &[File]) -> Result<Self> {
@@ -77,7 +80,8 @@ impl ParquetReader {
                 Ok(())
             })?;
             // DataFusion has one unit for all INT96 columns, and the others may need their nanoseconds.
-            table.is_regular &= table.far_columns == int96_columns;
+            table.has_coarse_int96 = table.far_columns == int96_columns;
+            table.is_regular &= table.has_coarse_int96;
         }
         table.union = Union::of(storage, files, &schemas, |file, column| {
             Footer::load(storage, &files[file])?.wait()?.read(vec![column], |name| table.is_far(name))
@@ -144,7 +148,7 @@ impl ParquetReader {
         }
         let format = ParquetFormat::default()
             .with_options(state.table_options().parquet.clone())
-            .with_coerce_int96((!self.far_columns.is_empty()).then(|| "us".to_string()));
+            .with_coerce_int96(self.has_coarse_int96.then(|| "us".to_string()));
         let config = FileScanConfigBuilder::new(url, format.file_source(table_schema))
             .with_file_groups(FileGroup::new(parts).split_files(state.config().target_partitions()))
             .with_statistics(Statistics::new_unknown(schema).with_num_rows(Precision::Inexact(self.rows)))

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::{FieldRef, Schema};
 use datafusion::parquet::arrow::arrow_writer::{ArrowWriterOptions, compute_leaves};
-use datafusion::parquet::arrow::{ArrowSchemaConverter, ArrowWriter};
+use datafusion::parquet::arrow::{ArrowSchemaConverter, ArrowWriter, add_encoded_arrow_schema_to_metadata};
 use datafusion::parquet::basic::{Compression, LogicalType, Type as PhysicalType};
 use datafusion::parquet::file::metadata::KeyValue;
 use datafusion::parquet::file::properties::{EnabledStatistics, WriterProperties};
@@ -14,6 +14,7 @@ use datafusion::parquet::schema::types::{SchemaDescriptor, Type, TypePtr};
 use super::STAMP_KEY;
 use crate::error::Result;
 use crate::formats::format::Output;
+use crate::formats::portable::portable;
 use crate::picture::is_uuid;
 use crate::runtime::threads::map_ahead;
 
@@ -48,8 +49,11 @@ pub(super) fn write(Output { schema, rows, sink, options, .. }: Output) -> Resul
     for field in schema.fields().iter().filter(|field| field.data_type().is_numeric()) {
         properties = properties.set_column_dictionary_enabled(field.name().as_str().into(), false);
     }
-    let settings =
-        ArrowWriterOptions::new().with_properties(properties.build()).with_parquet_schema(parquet_schema(schema)?);
+    let mut properties = properties.build();
+    let declared = if options.keeps_views { Schema::clone(schema) } else { portable(schema) };
+    add_encoded_arrow_schema_to_metadata(&declared, &mut properties);
+    let settings = ArrowWriterOptions::new().with_properties(properties).with_skip_arrow_metadata(true);
+    let settings = settings.with_parquet_schema(parquet_schema(schema)?);
     let writer = ArrowWriter::try_new_with_options(sink, Arc::clone(schema), settings)?;
     let (mut file, factory) = writer.into_serialized_writer()?;
 
