@@ -199,6 +199,7 @@ impl Session {
         let mut reads = self.sources.lock().clone();
         add_reads(&mut reads, plan)?;
         target.check_against(&reads.locations)?;
+        target.of_files(&self.environment.storage)?.check_against(&reads.locations)?;
         target.options.escape_formulas |= self.environment.escape_formulas;
         let transaction = Arc::default();
         let rows = self.stage_plan(plan.clone(), &target.stamped(stamp_of(plan)), &transaction).await;

@@ -5,7 +5,8 @@ use std::ffi::OsString;
 use std::time::Instant;
 
 use clap::{ArgAction, Args, Subcommand};
-use datafusion::logical_expr::ident;
+use datafusion::arrow::datatypes::DataType;
+use datafusion::logical_expr::{cast, ident};
 use datafusion::physical_plan::displayable;
 use log::LevelFilter;
 
@@ -14,7 +15,7 @@ use super::interrupt::interruptible;
 use super::statements::write;
 use super::terminal::{Progress, say, set_level};
 use crate::error::{ErrorKind, Result, error};
-use crate::formats::{CSV, PARQUET, Target};
+use crate::formats::{CSV, Metastore, PARQUET, Target};
 use crate::session::{Query, Session};
 use crate::storage::{Location, Storage};
 
@@ -42,7 +43,7 @@ pub(super) struct Arguments {
     /// The run's name in the log
     #[arg(short, long, global = true, default_value = "shelob")]
     name: String,
-    /// Accepted and ignored: no metastore is contacted
+    /// Ask the metastore that hive-site.xml names, in SPARK_CONF_DIR or HIVE_CONF_DIR
     #[arg(short = 'h', long, global = true)]
     hive_support: bool,
     /// 'shelob' gives Shelob's own figures
@@ -51,9 +52,12 @@ pub(super) struct Arguments {
     /// What a bare number in the share column is
     #[arg(long, global = true, default_value = "fraction", value_parser = ["fraction", "percent"])]
     unit: String,
-    /// The folder that holds DATABASE.db/TABLE/
-    #[arg(long, global = true, default_value = "spark-warehouse", value_name = "LOCATION")]
-    warehouse: String,
+    /// The Hive metastore that knows the tables
+    #[arg(long, global = true, value_name = "thrift://HOST:PORT")]
+    metastore: Option<String>,
+    /// With no metastore, the folder that holds DATABASE.db/TABLE/ [default: spark-warehouse]
+    #[arg(long, global = true, value_name = "LOCATION")]
+    warehouse: Option<String>,
     /// Print the plan and timings
     #[arg(long, global = true)]
     debug: bool,
@@ -74,7 +78,7 @@ enum Source {
     /// Read Parquet, and write a folder of Parquet parts
     #[command(disable_help_flag = true)]
     Parquet(Files),
-    /// Read and write tables in a Hive warehouse folder
+    /// Read and write tables of a Hive metastore, or in a warehouse folder
     #[command(disable_help_flag = true)]
     Database {
         /// The database
@@ -124,14 +128,19 @@ fn log_level(text: &str) -> Result<LevelFilter, String> {
     }
 }
 
-/// Hive keeps names in lower case, and the tables of `default` in the warehouse itself.
-fn table_folder(storage: &Storage, warehouse: &str, database: &str, table: &str) -> Result<Location> {
+/// A table's name may start with that of another database.
+fn qualified<'a>(database: &'a str, table: &'a str) -> Result<(&'a str, &'a str)> {
     let (database, table) = table.split_once('.').unwrap_or((database, table));
     if let Some(name) =
         [database, table].into_iter().find(|name| name.is_empty() || name.contains(['/', '.', '\\', '*']))
     {
         return Err(error!("'{name}' is not the name of a database or table").of_kind(ErrorKind::Usage));
     }
+    Ok((database, table))
+}
+
+/// Hive keeps names in lower case, and the tables of `default` in the warehouse itself.
+fn table_folder(storage: &Storage, warehouse: &str, (database, table): (&str, &str)) -> Result<Location> {
     let subfolder = |parent: &Location, name: &str| -> Result<(Location, bool)> {
         let [exact, lower] = [name.to_string(), name.to_lowercase()].map(|name| parent.join(&format!("{name}/")));
         let exists = storage.holds_anything(&exact)?;
@@ -143,6 +152,32 @@ fn table_folder(storage: &Storage, warehouse: &str, database: &str, table: &str)
         (folder, _) => folder,
     };
     Ok(subfolder(&parent, table)?.0)
+}
+
+impl Arguments {
+    /// As Spark does, it heeds hive-site.xml only with Hive support turned on.
+    fn metastore(&self, storage: &Storage) -> Result<Option<Metastore>> {
+        if let Some(uris) = &self.metastore {
+            return Ok(Some(Metastore::at(uris)));
+        }
+        match Metastore::site_file().filter(|_| self.hive_support && self.warehouse.is_none()) {
+            Some(file) if cfg!(feature = "hive") => Metastore::configured_in(&file),
+            Some(file) => {
+                let notice = format!("{} is not read, since this build lacks the feature hive", file.display());
+                storage.monitor.caution(notice).map(|()| None)
+            }
+            None => Ok(None),
+        }
+    }
+
+    /// The locations of the input and the target.
+    fn tables(&self, storage: &Storage, [input, target]: [(&str, &str); 2]) -> Result<[Location; 2]> {
+        if let Some(metastore) = self.metastore(storage)? {
+            return metastore.locate(storage, [input, target]);
+        }
+        let warehouse = self.warehouse.as_deref().unwrap_or("spark-warehouse");
+        Ok([table_folder(storage, warehouse, input)?, table_folder(storage, warehouse, target)?])
+    }
 }
 
 pub(super) struct Job(Arguments);
@@ -189,8 +224,8 @@ impl Job {
             Source::Csv(files) => (folder(files)?, CSV),
             Source::Parquet(files) => (folder(files)?, PARQUET),
             Source::Database { database_name, table_name, target_name } => {
-                let table = |name| table_folder(storage, &arguments.warehouse, database_name, name);
-                ((table(table_name)?, table(target_name)?), PARQUET)
+                let names = [qualified(database_name, table_name)?, qualified(database_name, target_name)?];
+                (arguments.tables(storage, names)?.into(), PARQUET)
             }
         };
         log::info!("{}: ownership of {input} by method {}, into {output}", arguments.name, arguments.method);
@@ -208,7 +243,14 @@ impl Job {
             }
             _ => fault,
         })?;
-        let stakes = stakes.select(columns.map(|(ours, theirs)| ident(ours).alias(theirs)))?;
+        // Shelob's ids are 64-bit integers, and those who read its results count on that.
+        let is_narrow = |name: &str| {
+            let field = stakes.schema().field_with_unqualified_name(name);
+            field.is_ok_and(|field| field.data_type().is_integer() && field.data_type().primitive_width() < Some(8))
+        };
+        let widened = |name: &str| if is_narrow(name) { cast(ident(name), DataType::Int64) } else { ident(name) };
+        let columns = columns.map(|(ours, theirs)| widened(ours).alias(theirs));
+        let stakes = stakes.select(columns)?;
         if arguments.debug {
             say(&displayable(stakes.create_physical_plan().await?.as_ref()).indent(false).to_string());
             say(&format!("planned in {:.3} s", started.elapsed().as_secs_f64()));

@@ -6,6 +6,7 @@ mod compression;
 mod csv;
 mod delta;
 mod format;
+mod hive;
 pub(crate) mod json;
 mod lake;
 mod open;
@@ -26,6 +27,8 @@ pub(crate) use checkpoint::{Checkpoint, CheckpointWriter};
 pub(crate) use csv::{CSV, is_edge_list};
 pub(crate) use delta::DELTA;
 pub(crate) use format::ReadOptions;
+#[cfg(feature = "cli")]
+pub(crate) use hive::Metastore;
 pub(crate) use json::JSON;
 pub(crate) use open::{OpenTables, data_files};
 pub(crate) use parquet::PARQUET;

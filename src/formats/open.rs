@@ -9,6 +9,7 @@ use super::compression::extension;
 use super::csv::CSV;
 use super::delta::{DELTA, DeltaLog};
 use super::format::{Format, ReadOptions};
+use super::hive;
 use super::lake::{DELTA_LOG, delta_table_around};
 use super::partitions::partition_columns;
 use super::registry::{format_by_name, format_of};
@@ -80,6 +81,10 @@ pub(crate) struct OpenTables(Mutex<HashMap<(Location, ReadOptions), Arc<FileTabl
 
 impl OpenTables {
     pub fn open(&self, storage: &Storage, location: &Location, options: &ReadOptions) -> Result<Arc<FileTable>> {
+        if let Some(name) = location.table_name() {
+            let table = hive::open(self, storage, (location, name), options);
+            return table.map(Arc::new).map_err(|fault| fault.or_kind(ErrorKind::Data));
+        }
         let key = (location.clone(), options.clone());
         let known = self.0.lock().get(&key).cloned();
         let table = match find(storage, location)? {

@@ -13,7 +13,7 @@ use crate::error::Result;
 use crate::picture::SpeltOut;
 use crate::storage::{File, Location};
 
-const NULL_PARTITION: &str = "__HIVE_DEFAULT_PARTITION__";
+pub(super) const NULL_PARTITION: &str = "__HIVE_DEFAULT_PARTITION__";
 
 /// Text as Hive and Spark put it in a folder's name. Letters of any script stay as they are.
 fn escaped(text: &str) -> String {

@@ -28,6 +28,8 @@ pub(crate) struct FileTable {
     pub files: Vec<File>,
     /// What says that these are the files, where no listing does.
     pub log: Option<File>,
+    /// The table's entry in a metastore, and the folders that it names.
+    pub registration: Vec<File>,
     reader: Arc<dyn Reader>,
     /// The columns stored in the files, and then the partition columns.
     schema: SchemaRef,
@@ -60,6 +62,7 @@ impl FileTable {
             location: location.clone(),
             files,
             log: None,
+            registration: Vec::new(),
             reader,
             schema,
             partitions,

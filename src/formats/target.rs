@@ -2,10 +2,12 @@
 
 use super::compression::Compression;
 use super::format::{Format, WriteOptions};
+use super::hive;
+use super::open::data_files;
 use super::parquet::PARQUET;
 use super::registry::{FORMATS, format_by_name};
-use crate::error::{Result, error};
-use crate::storage::Location;
+use crate::error::{At, Result, error};
+use crate::storage::{File, Location, Storage};
 
 #[derive(Debug, Clone)]
 pub(crate) struct Target {
@@ -41,6 +43,20 @@ impl Target {
     pub fn stamped(mut self, stamp: Option<String>) -> Self {
         self.options.stamp = stamp;
         self
+    }
+
+    /// The same target, or for a table of a metastore, its folder.
+    pub fn of_files(&self, storage: &Storage) -> Result<Self> {
+        let Some(name) = self.location.table_name() else { return Ok(self.clone()) };
+        Ok(Self { location: hive::folder_for(storage, self, name).at(&self.location)?, ..self.clone() })
+    }
+
+    /// What is at the target now.
+    pub fn written(&self, storage: &Storage) -> Result<Vec<File>> {
+        match self.location.table_name() {
+            Some(name) => hive::inputs(storage, &self.location, name),
+            None => Ok(data_files(storage, &self.location)?.0),
+        }
     }
 
     /// Refuses a target that is, holds or would become part of one of the inputs.

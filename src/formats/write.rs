@@ -10,6 +10,7 @@ use futures::TryStreamExt;
 
 use super::compression::compressing;
 use super::format::{Output, Rows};
+use super::hive;
 use super::partitions::split_by_partition;
 use super::target::Target;
 use crate::error::{At, Error, Result, error};
@@ -119,6 +120,20 @@ pub(crate) async fn write_stream<T: Send + 'static>(
 
 /// Writes all that is to replace what is at the target, and returns the number of rows.
 pub(crate) async fn stage(
+    storage: &Storage,
+    target: &Target,
+    stream: SendableRecordBatchStream,
+) -> Result<(usize, Box<dyn Staged>)> {
+    if target.location.table_name().is_none() {
+        return stage_files(storage, target, stream).await;
+    }
+    let files = target.of_files(storage)?;
+    let (stream, registration) = hive::prepare(storage, (&target.location, &files.location), stream)?;
+    let (count, staged) = stage_files(storage, &files, stream).await?;
+    Ok((count, registration.around(staged)))
+}
+
+async fn stage_files(
     storage: &Storage,
     target: &Target,
     stream: SendableRecordBatchStream,

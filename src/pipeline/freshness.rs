@@ -9,7 +9,6 @@ use serde::{Deserialize, Serialize};
 use super::definition::{Action, Step};
 use super::outcome::Outcome;
 use super::planning::{Plan, PlannedStep};
-use crate::formats::data_files;
 use crate::storage::{File, Location, Storage, sha256};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -85,8 +84,8 @@ impl Freshness {
     }
 
     fn output_digest(&self, step: &Step) -> String {
-        let files = step.write.as_ref().and_then(|target| data_files(&self.storage, &target.location).ok());
-        files_digest(&files.map(|(files, _)| files).unwrap_or_default())
+        let files = step.write.as_ref().and_then(|target| target.written(&self.storage).ok());
+        files_digest(&files.unwrap_or_default())
     }
 
     /// The record of a step whose inputs, definition and output are all as they were.

@@ -18,7 +18,7 @@ use crate::error::{At, Result, error};
 use crate::function::{Argument, add_reads, bind};
 use crate::query::{Planned, Reads};
 use crate::session::{Session, partitioned};
-use crate::storage::Location;
+use crate::storage::{Location, Storage};
 
 pub(super) struct PlannedStep {
     pub step: Step,
@@ -140,7 +140,7 @@ impl Plan {
         }
         let (sources, steps) = planned.into_iter().partition(|planned| planned.step.is_source);
         let plan = Self { file: definition.file.clone(), sources, steps, unselected_inputs };
-        plan.check_targets().map(|()| plan)
+        plan.check_targets(&session.environment.storage).map(|()| plan)
     }
 
     /// The sources whose files a step reads.
@@ -163,19 +163,21 @@ impl Plan {
         self.steps.iter().filter_map(|planned| Some(&planned.step.write.as_ref()?.location))
     }
 
-    fn check_targets(&self) -> Result<()> {
+    fn check_targets(&self, storage: &Storage) -> Result<()> {
         let (inputs, mut written) = (self.inputs(), Vec::new());
         for (step, target) in
             self.steps.iter().filter_map(|planned| Some((&planned.step, planned.step.write.as_ref()?)))
         {
-            target
-                .check_against(inputs.iter().copied())
+            let files = target.of_files(storage).at(&step.place)?;
+            [target, &files]
+                .iter()
+                .try_for_each(|target| target.check_against(inputs.iter().copied()))
                 .map_err(|fault| fault.with_help("write somewhere else; read another step's result by the step's name"))
                 .at(&step.place)?;
-            if target.check_against(written.iter().copied()).is_err() {
+            if files.check_against(&written).is_err() {
                 return Err(error!("{}: another step also writes to {}", step.place, target.location));
             }
-            written.push(&target.location);
+            written.push(files.location);
         }
         Ok(())
     }

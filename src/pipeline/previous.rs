@@ -14,7 +14,7 @@ use datafusion::sql::sqlparser::dialect::GenericDialect;
 use datafusion::sql::sqlparser::tokenizer::{Token, Tokenizer};
 
 use crate::error::{ErrorKind, Result, error};
-use crate::formats::{FileTable, ReadOptions, Target, data_files};
+use crate::formats::{FileTable, ReadOptions, Target};
 use crate::function::Environment;
 use crate::query::scan;
 use crate::runtime::{Value, Variables};
@@ -112,7 +112,7 @@ pub(super) fn earlier_output(
         return Err(error!("escaping formulas could change the ids in {}, which is read back", target.location)
             .with_help("write it as Parquet, and a copy for spreadsheets in another step"));
     }
-    if data_files(&environment.storage, &target.location).is_err_and(|fault| fault.kind() == ErrorKind::NotFound) {
+    if target.written(&environment.storage).is_err_and(|fault| fault.kind() == ErrorKind::NotFound) {
         return Ok(None);
     }
     let detected = environment.open(&target.location, &ReadOptions::default())?;

@@ -45,7 +45,7 @@ impl Reads {
             {
                 if let Some(table) = provider.downcast_ref::<FileTable>() {
                     self.locations.insert(table.location.clone());
-                    self.add_files(table.files.iter().chain(&table.log).cloned().collect());
+                    self.add_files(table.files.iter().chain(&table.log).chain(&table.registration).cloned().collect());
                 } else if scan.table_name.table().ends_with("()") {
                     self.series.push(format!("{provider:?}"));
                 } else if provider.table_type() != TableType::Temporary {

@@ -59,6 +59,12 @@ impl Storage {
     /// The data files at a location, and the folder below which their paths hold partition values. A glob
     /// also takes in the folders that it matches, unless it `names_files`.
     pub fn expand(&self, location: &Location, names_files: bool) -> Result<(Vec<File>, Location)> {
+        let found = self.expand_or_empty(location, names_files)?;
+        if found.0.is_empty() { Err(error!("{location} holds no data files")) } else { Ok(found) }
+    }
+
+    /// The same, but a folder that exists need hold no data.
+    pub fn expand_or_empty(&self, location: &Location, names_files: bool) -> Result<(Vec<File>, Location)> {
         let glob = split_glob(location);
         if (glob.is_none() || location.bucket.is_none())
             && let Some(file) = self.stat(location)?
@@ -80,11 +86,7 @@ impl Storage {
         for output in &outputs {
             Manifest::load(self, output)?.keep_current_parts(&mut files, whole_outputs.contains(output))?;
         }
-        match (files.is_empty(), found_any) {
-            (false, _) => Ok((files, folder)),
-            (true, true) => Err(error!("{location} holds no data files")),
-            (true, false) => Err(Self::missing(location)),
-        }
+        if found_any { Ok((files, folder)) } else { Err(Self::missing(location)) }
     }
 
     fn matching(&self, folder: &Location, pattern: &str, names_files: bool) -> Result<Vec<File>> {

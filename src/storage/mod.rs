@@ -20,7 +20,7 @@ mod transaction;
 mod upload;
 
 pub(crate) use folder::StagedFolder;
-pub(crate) use location::Location;
+pub(crate) use location::{Location, TableName};
 #[cfg(all(feature = "cluster", feature = "cli"))]
 pub(crate) use on_demand::StoresOnDemand;
 pub(crate) use scratch::ScratchFolder;

@@ -24,7 +24,7 @@ impl ScratchFolder {
         #[cfg(unix)]
         builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o700));
         let folder = builder.prefix(PREFIX).tempdir_in(parent)?;
-        let location = Location { bucket: None, path: format!("{}/", folder.path().display()) };
+        let location = Location { bucket: None, path: format!("{}/", folder.path().display()), metastore: None };
         Ok(Self { location, _local: Some(folder) })
     }
 }

@@ -115,6 +115,7 @@ impl Storage {
 
     /// A store that the user registered for the bucket comes before one made from the environment.
     pub fn object(&self, location: &Location) -> Result<Object> {
+        location.refuse_table()?;
         let (url, path) = match &location.bucket {
             Some(bucket) => (ObjectStoreUrl::parse(format!("s3://{bucket}"))?, Path::parse(&location.path)),
             None => (ObjectStoreUrl::local_filesystem(), Path::from_absolute_path(location.canonical().path)),

@@ -196,6 +196,14 @@ fn a_shelob_command_line_runs_unchanged() {
     lab.run_line("shelob csv -p in.csv -tgt result").fails(&["Up, down, Part", "-p"]);
 }
 
+#[cfg(not(feature = "hive"))]
+#[test]
+fn a_metastore_needs_its_feature() {
+    let lab = Lab::new();
+    lab.try_sql("FROM 'hive://127.0.0.1/kyc/links'").fails(&["--features hive"]);
+    lab.run_line("shelob --metastore thrift://127.0.0.1 database -d kyc -t a -tgt b").says(&["--features hive"]);
+}
+
 #[test]
 fn shelob_reads_and_writes_a_warehouse() {
     let lab = Lab::new();

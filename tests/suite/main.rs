@@ -13,6 +13,10 @@ mod examples;
 mod files;
 mod flooding;
 mod helps;
+#[cfg(feature = "hive")]
+mod hive;
+#[cfg(feature = "hive")]
+mod hive_server;
 mod lakes;
 mod memory;
 mod nightly;

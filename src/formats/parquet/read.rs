@@ -57,6 +57,17 @@ impl ParquetReader {
     }
 
     pub(super) fn open(storage: &Storage, files: &[File]) -> Result<Self> {
+        let table = Self::open_with_gaps(storage, files)?;
+        table.union.gaps.iter().try_for_each(|gap| storage.monitor.warn(gap.clone())).map(|()| table)
+    }
+
+    /// Whether some files lack columns that others have.
+    pub fn has_gaps(&self) -> bool {
+        !self.union.gaps.is_empty()
+    }
+
+    /// For a table whose columns may have changed since its first files were written.
+    pub fn open_with_gaps(storage: &Storage, files: &[File]) -> Result<Self> {
         let mut table = Self::of_known(&Schema::empty(), 0);
         let (mut schemas, mut int96_columns) = (Vec::new(), BTreeSet::new());
         each_footer(storage, files, |footer| {
@@ -86,7 +97,6 @@ impl ParquetReader {
         table.union = Union::of(storage, files, &schemas, |file, column| {
             Footer::load(storage, &files[file])?.wait()?.read(vec![column], |name| table.is_far(name))
         })?;
-        table.union.gaps.iter().try_for_each(|gap| storage.monitor.warn(gap.clone()))?;
         table.is_regular &= table.union.has_exact_names && !files.iter().any(File::is_member);
         Ok(table)
     }

@@ -19,7 +19,7 @@ mod write;
 mod xls;
 mod xlsb;
 mod xlsx;
-mod xml;
+pub(super) mod xml;
 
 use std::sync::Arc;
 

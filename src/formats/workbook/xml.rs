@@ -12,14 +12,14 @@ use quick_xml::name::QName;
 use super::sheet::damaged;
 use crate::error::Result;
 
-pub(super) struct Tags<R> {
+pub(in crate::formats) struct Tags<R> {
     reader: Reader<R>,
     buffer: Vec<u8>,
     text: String,
     tag: String,
 }
 
-pub(super) struct Tag<'a> {
+pub(in crate::formats) struct Tag<'a> {
     /// Without its namespace. That of an end tag is the same as that of its start.
     pub name: &'a str,
     pub is_start: bool,
