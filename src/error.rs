@@ -116,7 +116,7 @@ impl Error {
     }
 
     /// Our own error, if another library has wrapped one.
-    fn inside(outer: &(dyn std::error::Error + 'static)) -> Option<Self> {
+    pub(crate) fn inside(outer: &(dyn std::error::Error + 'static)) -> Option<Self> {
         std::iter::successors(Some(outer), |error| error.source()).find_map(|error| {
             match error.downcast_ref::<std::io::Error>() {
                 Some(io) if io.kind() == std::io::ErrorKind::BrokenPipe => {

@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use globset::GlobBuilder;
 
 use super::manifest::{Manifest, run_of};
+use super::s3::keys::is_dots;
 use super::{File, Location, Storage};
 use crate::error::{Result, error};
 
@@ -19,11 +20,17 @@ pub(super) fn is_data(path: &str) -> bool {
     !path.split('/').any(is_hidden) && ![".crc", "_$folder$", "._COPYING_"].iter().any(|ending| path.ends_with(ending))
 }
 
-/// The folder before a glob's first wildcard, and the pattern below it.
-fn split_glob(location: &Location) -> Option<(Location, &str)> {
-    let wildcard = location.path.find(['*', '?', '[', '{'])?;
-    let start = location.path[..wildcard].rfind('/').map_or(0, |slash| slash + 1);
-    Some((location.with_path(&location.path[..start]), location.path[start..].trim_end_matches('/')))
+/// For each name with a wildcard, from the left: the folder before it, and the pattern from there on.
+fn glob_splits(location: &Location) -> impl Iterator<Item = (Location, &str)> {
+    let path = &location.path;
+    let starts = std::iter::once(0).chain(path.match_indices('/').map(|(slash, _)| slash + 1));
+    starts
+        .filter(|&start| first_name(&path[start..]).contains(['*', '?', '[', '{']))
+        .map(|start| (location.with_path(&path[..start]), path[start..].trim_end_matches('/')))
+}
+
+fn first_name(path: &str) -> &str {
+    path.split('/').next().unwrap_or_default()
 }
 
 pub(super) fn matcher(pattern: &str) -> Result<impl Fn(&str) -> bool> {
@@ -37,7 +44,7 @@ pub(super) fn matcher(pattern: &str) -> Result<impl Fn(&str) -> bool> {
 
 /// Whether a location is a glob that would take in a file.
 fn matches(glob: &Location, file: &Location) -> bool {
-    split_glob(glob).is_some_and(|(folder, pattern)| {
+    glob_splits(glob).any(|(folder, pattern)| {
         file.below(&folder).is_some_and(|path| matcher(pattern).is_ok_and(|matches| matches(path)))
     })
 }
@@ -65,16 +72,15 @@ impl Storage {
 
     /// The same, but a folder that exists need hold no data.
     pub fn expand_or_empty(&self, location: &Location, names_files: bool) -> Result<(Vec<File>, Location)> {
-        let glob = split_glob(location);
-        if (glob.is_none() || location.bucket.is_none())
-            && let Some(file) = self.stat(location)?
-        {
+        let glob = self.glob_in(location)?;
+        if let Some(file) = self.exact_file(location, glob.as_ref().map(|(folder, _)| folder))? {
             return Ok((vec![file], location.parent()));
         }
-        let (folder, mut files) = match glob.filter(|_| !location.local_path().is_some_and(|path| path.is_dir())) {
+        let (folder, mut files) = match glob {
             Some((folder, pattern)) => (folder.clone(), self.matching(&folder, pattern, names_files)?),
             None => (location.clone(), self.list(location, MAX_DEPTH)?),
         };
+        self.warn_of_unreachable(&files, &folder)?;
         let mut outputs: BTreeSet<Location> =
             files.iter().filter(|file| Manifest::is_at(&file.location)).map(|file| file.location.parent()).collect();
         let found_any = !files.is_empty() || location.local_path().is_some_and(|path| path.is_dir());
@@ -87,6 +93,37 @@ impl Storage {
             Manifest::load(self, output)?.keep_current_parts(&mut files, whole_outputs.contains(output))?;
         }
         if found_any { Ok((files, folder)) } else { Err(Self::missing(location)) }
+    }
+
+    /// Where a location's pattern starts. The name of an existing folder is no pattern, whatever it holds.
+    fn glob_in<'a>(&self, location: &'a Location) -> Result<Option<(Location, &'a str)>> {
+        for (folder, pattern) in glob_splits(location) {
+            if !self.holds_anything(&folder.join(first_name(pattern)))? {
+                return Ok(Some((folder, pattern)));
+            }
+        }
+        Ok(None)
+    }
+
+    /// The file of this very name, which wins over a glob.
+    fn exact_file(&self, location: &Location, glob_folder: Option<&Location>) -> Result<Option<File>> {
+        self.stat(location).or_else(|cause| match glob_folder.filter(|folder| folder.bucket.is_some()) {
+            // To one who may list only some prefixes, S3 answers "denied" for a key that does not exist.
+            Some(folder) if self.list(folder, MAX_DEPTH)?.iter().all(|file| file.location != *location) => Ok(None),
+            _ => Err(cause),
+        })
+    }
+
+    /// A key with `.` or `..` between slashes would pass for a hidden file.
+    fn warn_of_unreachable(&self, files: &[File], folder: &Location) -> Result<()> {
+        for file in files.iter().filter(|file| file.size > 0 && file.location.bucket.is_some()) {
+            let names = file.location.below(folder).unwrap_or_default().split('/');
+            if names.clone().any(is_dots) && names.filter(|name| !is_dots(name)).all(is_data) {
+                let key = &file.location;
+                self.monitor.warn(format!("{key} was skipped: a key with . or .. between slashes cannot be read"))?;
+            }
+        }
+        Ok(())
     }
 
     fn matching(&self, folder: &Location, pattern: &str, names_files: bool) -> Result<Vec<File>> {

@@ -20,7 +20,7 @@ impl ObjectStoreRegistry for StoresOnDemand {
 
     fn get_store(&self, url: &Url) -> DataFusionResult<Arc<dyn ObjectStore>> {
         if let Some(bucket) = url.host_str().filter(|_| url.scheme() == "s3" && self.0.get_store(url).is_err()) {
-            self.0.register_store(url, Arc::new(s3::connect(bucket)?));
+            self.0.register_store(url, s3::connect(bucket)?);
         }
         self.0.get_store(url)
     }

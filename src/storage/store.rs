@@ -97,7 +97,12 @@ fn local_file(location: Location, metadata: &std::fs::Metadata) -> File {
 
 fn remote_file(near: &Location, meta: ObjectMeta) -> File {
     let version = meta.e_tag.unwrap_or_else(|| meta.last_modified.to_string());
-    File { location: near.with_path(meta.location.as_ref()), size: meta.size, version, member: None }
+    File {
+        location: near.with_path(s3::keys::from_path(meta.location.as_ref())),
+        size: meta.size,
+        version,
+        member: None,
+    }
 }
 
 impl Storage {
@@ -117,11 +122,13 @@ impl Storage {
     pub fn object(&self, location: &Location) -> Result<Object> {
         location.refuse_table()?;
         let (url, path) = match &location.bucket {
-            Some(bucket) => (ObjectStoreUrl::parse(format!("s3://{bucket}"))?, Path::parse(&location.path)),
+            Some(bucket) => {
+                (ObjectStoreUrl::parse(format!("s3://{bucket}"))?, Path::parse(s3::keys::to_path(&location.path)))
+            }
             None => (ObjectStoreUrl::local_filesystem(), Path::from_absolute_path(location.canonical().path)),
         };
         if let (Some(bucket), Err(_)) = (&location.bucket, self.runtime.object_store(&url)) {
-            self.runtime.register_object_store(url.as_ref(), Arc::new(s3::connect(bucket).at(location)?));
+            self.runtime.register_object_store(url.as_ref(), s3::connect(bucket).at(location)?);
         }
         let path = path.map_err(|cause| error!("{location}: {cause}"))?;
         Ok(Object { store: self.runtime.object_store(&url)?, url, path, location: location.clone() })
@@ -137,6 +144,10 @@ impl Storage {
             // A HEAD has no body to tell why it failed; a listing has.
             let meta =
                 head.wait().or_else(|cause| if self.holds_anything(location)? { Ok(None) } else { Err(cause) })?;
+            // Some tools mark a folder with an empty object of its name.
+            if meta.as_ref().is_some_and(|meta| meta.size == 0) && self.holds_anything(location)? {
+                return Ok(None);
+            }
             return Ok(meta.map(|meta| remote_file(location, meta)));
         };
         match unless_missing(path.metadata()).at(location)? {

@@ -29,6 +29,9 @@ mod queries;
 mod registers;
 mod report;
 mod s3;
+mod s3_mock;
+mod s3_profiles;
+mod s3_quirks;
 mod s3_server;
 #[cfg(unix)]
 mod shell;

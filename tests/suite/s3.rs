@@ -104,9 +104,9 @@ fn a_web_identity_token_goes_only_to_its_service() {
     lab.write("token", "made-up-token");
     lab.set("AWS_WEB_IDENTITY_TOKEN_FILE", "token");
     lab.set("AWS_ROLE_ARN", "arn:aws:iam::0:role/made-up");
-    // The service must speak TLS, which this one does not.
+    // This server speaks no TLS, so the request fails.
     lab.set("AWS_ENDPOINT_URL_STS", s3.endpoint.replace("http:", "https:"));
-    let refused = lab.try_sql("SELECT * FROM 's3://bucket/t.csv'").fails(&["S3 failed", "POST"]);
+    let refused = lab.try_sql("SELECT * FROM 's3://bucket/t.csv'").fails(&["no S3 credentials from the web identity"]);
     assert!(!refused.stderr.contains("made-up-token"), "{}", refused.stderr);
 }
 
