@@ -48,16 +48,20 @@ pub(crate) static FUNCTIONS: &[&Declaration] = &[
     &READ_DELTA,
 ];
 
-/// What Ballista's executors lack: the functions of lists, of JSON and of the rounds.
+/// What Ballista lacks: the functions of lists, of JSON and of the rounds, and the conversions of our functions' rows.
 #[cfg(feature = "cli")]
-pub(crate) fn scalar_functions() -> Vec<datafusion::logical_expr::ScalarUDF> {
+pub(crate) fn cluster_extensions() -> crate::cluster::Extensions {
     use datafusion::execution::FunctionRegistry;
     let mut json = datafusion::execution::registry::MemoryFunctionRegistry::new();
     // This registry takes the functions, which come first, and refuses the planner and the rewrite.
     datafusion_functions_json::register_all(&mut json).ok();
     let json = json.udfs().into_iter().filter_map(|name| json.udf(&name).ok());
     let lists = datafusion::functions_nested::all_default_nested_functions();
-    json.chain(lists).map(Arc::unwrap_or_clone).chain([walk::walk_step()]).collect()
+    let of_rounds = [walk::walk_step(), crate::iterate::key_range()];
+    crate::cluster::Extensions {
+        functions: json.chain(lists).map(Arc::unwrap_or_clone).chain(of_rounds).collect(),
+        decode_map: |recipe, schema| crate::function::decode_map(recipe, schema, |name| Ok(find(name)?.signature)),
+    }
 }
 
 pub(crate) fn find(name: &str) -> Result<&'static Declaration> {

@@ -17,7 +17,7 @@ use parking_lot::Mutex;
 
 use crate::catalog::{self, FunctionCall};
 use crate::error::{Error, ErrorKind, Result, error};
-use crate::formats::{Target, stage};
+use crate::formats::Target;
 use crate::function::{Environment, add_reads, stamp_of};
 use crate::iterate::Workspace;
 use crate::query::{self, Reads, References, column_named};
@@ -214,8 +214,7 @@ impl Session {
         transaction: &Arc<Transaction>,
     ) -> Result<usize> {
         let (plan, target) = partitioned(plan, target)?;
-        let rows = self.workspace.execute_in(&plan, Some(transaction)).await?;
-        let (count, output) = stage(&self.environment.storage, &target, rows).await?;
+        let (count, output) = self.workspace.stage(&plan, &target, transaction).await?;
         transaction.stage(output);
         Ok(count)
     }

@@ -1,3 +1,7 @@
--- One round of pointer jumping: every node moves on to its parent's parent, which halves every way to a root.
-SELECT a.node, b.parent, b.parent <> a.parent AS has_jumped
-FROM parents a JOIN parents b ON b.node = a.parent
+-- One round of pointer jumping: a node moves on to its parent's parent, which halves every way to a root. It has
+-- arrived if its parent had.
+SELECT node, parent, is_under_way FROM parents WHERE NOT is_under_way
+UNION ALL
+SELECT a.node, b.parent, b.is_under_way
+FROM parents b JOIN parents a ON a.parent = b.node
+WHERE a.is_under_way

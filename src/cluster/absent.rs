@@ -2,15 +2,13 @@
 
 use std::sync::Arc;
 
-use datafusion::execution::SendableRecordBatchStream;
-#[cfg(feature = "cli")]
-use datafusion::logical_expr::ScalarUDF;
+use datafusion::arrow::array::RecordBatch;
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::prelude::SessionConfig;
 
 use super::Address;
 #[cfg(feature = "cli")]
-use super::{ExecutorOptions, SchedulerOptions};
+use super::{ExecutorOptions, Extensions, SchedulerOptions};
 use crate::error::{Error, ErrorKind, Result};
 
 fn refuse<T>() -> Result<T> {
@@ -23,29 +21,28 @@ pub(crate) async fn check(_: &Address) -> Result<()> {
     refuse()
 }
 
-pub(crate) fn configured(config: SessionConfig) -> SessionConfig {
+pub(super) fn configured(config: SessionConfig) -> SessionConfig {
     config
 }
 
-pub(crate) async fn submit(
+pub(super) fn can_run(_: &Arc<dyn ExecutionPlan>) -> Result<bool> {
+    refuse()
+}
+
+pub(super) async fn submit(
     _: &Address,
-    _: Arc<dyn ExecutionPlan>,
-    _: SessionConfig,
-) -> Result<Option<SendableRecordBatchStream>> {
+    _: &Arc<dyn ExecutionPlan>,
+    _: &SessionConfig,
+) -> Result<Option<Vec<RecordBatch>>> {
     refuse()
 }
 
 #[cfg(feature = "cli")]
-pub(crate) async fn scheduler(_: SchedulerOptions, _: Vec<ScalarUDF>, _: fn(&str)) -> Result<()> {
+pub(crate) async fn scheduler(_: SchedulerOptions, _: Extensions, _: fn(&str)) -> Result<()> {
     refuse()
 }
 
 #[cfg(feature = "cli")]
-pub(crate) async fn executor(
-    _: ExecutorOptions,
-    _: (usize, Option<usize>),
-    _: Vec<ScalarUDF>,
-    _: fn(&str),
-) -> Result<()> {
+pub(crate) async fn executor(_: ExecutorOptions, _: (usize, Option<usize>), _: Extensions, _: fn(&str)) -> Result<()> {
     refuse()
 }

@@ -3,32 +3,32 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use ballista_core::execution_plans::execute_physical_plan;
+use ballista_core::error::BallistaError;
 use ballista_core::extension::SessionConfigExt;
-use ballista_core::serde::BallistaPhysicalExtensionCodec;
-use datafusion::common::JoinType;
+use datafusion::arrow::array::RecordBatch;
 use datafusion::common::tree_node::TreeNode;
-use datafusion::execution::SendableRecordBatchStream;
 use datafusion::physical_plan::ExecutionPlan;
-use datafusion::physical_plan::joins::{HashJoinExec, NestedLoopJoinExec};
-use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
+use datafusion::physical_plan::joins::{HashJoinExec, NestedLoopJoinExec, PartitionMode};
 use datafusion::prelude::SessionConfig;
-use datafusion_proto::physical_plan::AsExecutionPlan;
-use datafusion_proto::protobuf::PhysicalPlanNode;
-use futures::TryStreamExt;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::time::{Instant, sleep, timeout};
 
-use super::Address;
+use super::job::{self, Outcome};
+use super::{Address, can_broadcast};
 use crate::error::{Error, Result, error};
 
 /// A batch of long texts can be far larger than Ballista's default of 16 MiB.
 pub(super) const MAX_MESSAGE_BYTES: u32 = 1 << 30;
 
-const ANSWER_WITHIN: Duration = Duration::from_secs(5);
+pub(super) const ANSWER_WITHIN: Duration = Duration::from_secs(5);
 /// How long a cluster may be without an executor, as when one is starting.
 const PATIENCE: Duration = Duration::from_secs(10);
-const ATTEMPTS: usize = 4;
+
+impl From<BallistaError> for Error {
+    fn from(cause: BallistaError) -> Self {
+        Self::new(cause.to_string())
+    }
+}
 
 /// Whether the scheduler has an executor. It is an error if it does not answer.
 pub(super) async fn has_executors(address: &Address) -> Result<bool> {
@@ -75,7 +75,7 @@ async fn watch(address: &Address) -> Error {
 }
 
 /// The settings under which a plan can be cut into stages.
-pub(crate) fn configured(config: SessionConfig) -> SessionConfig {
+pub(super) fn configured(config: SessionConfig) -> SessionConfig {
     let mut config = config
         .upgrade_for_ballista()
         .with_ballista_grpc_client_max_message_size(MAX_MESSAGE_BYTES as usize)
@@ -84,59 +84,35 @@ pub(crate) fn configured(config: SessionConfig) -> SessionConfig {
     config
 }
 
-/// A join that holds its left side in every task cannot tell which of those rows no task has matched.
 fn needs_one_process(node: &Arc<dyn ExecutionPlan>) -> bool {
-    let join_type = match (node.downcast_ref::<HashJoinExec>(), node.downcast_ref::<NestedLoopJoinExec>()) {
-        (Some(join), _) => join.join_type(),
-        (_, Some(join)) => join.join_type(),
-        _ => return false,
-    };
-    !matches!(join_type, JoinType::Inner | JoinType::Right)
+    match (node.downcast_ref::<HashJoinExec>(), node.downcast_ref::<NestedLoopJoinExec>()) {
+        (Some(join), _) => *join.partition_mode() != PartitionMode::Partitioned && !can_broadcast(*join.join_type()),
+        (_, Some(join)) => !can_broadcast(*join.join_type()),
+        _ => false,
+    }
 }
 
-/// Runs a plan on the executors. None if Ballista cannot run it.
-pub(crate) async fn submit(
+pub(super) fn can_run(plan: &Arc<dyn ExecutionPlan>) -> Result<bool> {
+    Ok(!plan.exists(|node| Ok(needs_one_process(node)))? && job::encode(plan).is_ok())
+}
+
+/// Runs a plan with few rows on the executors. None if work was lost, so that it must be run again.
+pub(super) async fn submit(
     address: &Address,
-    plan: Arc<dyn ExecutionPlan>,
-    config: SessionConfig,
-) -> Result<Option<SendableRecordBatchStream>> {
-    let codec = BallistaPhysicalExtensionCodec::default();
-    if plan.exists(|node| Ok(needs_one_process(node)))?
-        || PhysicalPlanNode::try_from_physical_plan(Arc::clone(&plan), &codec).is_err()
-    {
-        return Ok(None);
-    }
-    let place = address.to_string();
-    let explain = move |cause| {
-        error!("the cluster at {place} failed: {}", Error::from(cause).message()).with_help(
-            "if an executor was lost, run again; otherwise check that every executor can read the work folder",
-        )
+    plan: &Arc<dyn ExecutionPlan>,
+    config: &SessionConfig,
+) -> Result<Option<Vec<RecordBatch>>> {
+    let outcome = tokio::select! {
+        outcome = job::run(address, plan, config) => outcome,
+        fault = watch(address) => return Err(fault),
     };
-    let (url, settings, schema) =
-        (format!("http://{}:{}", address.host, address.port), config.ballista_config(), plan.schema());
-    let mut attempt = 1;
-    let rows = loop {
-        let id = format!("{:016x}", fastrand::u64(..));
-        let job = execute_physical_plan::<PhysicalPlanNode>(
-            url.clone(),
-            &settings,
-            Arc::clone(&plan),
-            &codec,
-            id,
-            config.clone(),
-        );
-        let rows = tokio::select! {
-            rows = job => rows,
-            fault = watch(address) => return Err(fault),
-        };
-        match rows {
-            // Our scheduler cancels a job that has lost work.
-            Err(cause) if cause.to_string().contains("failed: Cancelled") && attempt < ATTEMPTS => {
-                attempt += 1;
-                log::info!("an executor was lost, so the query starts again");
-            }
-            rows => break rows.map_err(&explain)?,
+    match outcome {
+        Ok(Outcome::Rows(rows)) => Ok(Some(rows)),
+        Ok(Outcome::Lost(cause)) => {
+            log::info!("an executor was lost, so the query starts again: {cause}");
+            Ok(None)
         }
-    };
-    Ok(Some(Box::pin(RecordBatchStreamAdapter::new(schema, rows.map_err(move |cause| explain(cause).into())))))
+        Err(fault) => Err(error!("the cluster at {address} failed: {}", fault.message())
+            .with_help("unless the query is at fault, check that every executor can read and write the work folder")),
+    }
 }

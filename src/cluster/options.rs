@@ -1,8 +1,18 @@
-//! The flags of a cluster's two processes.
+//! The flags of a cluster's two processes, and what else they are given.
+
+use datafusion::logical_expr::ScalarUDF;
 
 use super::Address;
+use super::parts::MapDecoder;
 
 const LOOPBACK: &str = "127.0.0.1";
+
+/// What our plans use beyond Ballista's own.
+#[cfg_attr(not(feature = "cluster"), allow(dead_code))]
+pub(crate) struct Extensions {
+    pub functions: Vec<ScalarUDF>,
+    pub decode_map: MapDecoder,
+}
 
 #[derive(clap::Args)]
 pub(crate) struct SchedulerOptions {

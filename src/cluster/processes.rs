@@ -4,7 +4,6 @@ use std::net::{IpAddr, SocketAddr, TcpListener};
 use std::path::Path;
 use std::sync::Arc;
 
-use ballista_core::error::BallistaError;
 use ballista_core::registry::BallistaFunctionRegistry;
 use ballista_core::utils::default_session_builder;
 use ballista_executor::executor_process::{ExecutorProcessConfig, start_executor_process};
@@ -13,24 +12,18 @@ use ballista_scheduler::config::{SchedulerConfig, TaskDistributionPolicy};
 use ballista_scheduler::scheduler_process::{create_scheduler, start_grpc_service_with_listener};
 use datafusion::execution::runtime_env::{RuntimeEnv, RuntimeEnvBuilder};
 use datafusion::execution::{FunctionRegistry, SessionStateBuilder};
-use datafusion::logical_expr::ScalarUDF;
 use datafusion_proto::protobuf::{LogicalPlanNode, PhysicalPlanNode};
 
 use super::client::{MAX_MESSAGE_BYTES, has_executors};
+use super::codec::codec;
 use super::scheduling::TaskPolicy;
-use super::{ExecutorOptions, SchedulerOptions};
+use super::{ExecutorOptions, Extensions, SchedulerOptions};
 use crate::error::{At, Error, Result, error};
 use crate::storage::{Location, ScratchFolder, StoresOnDemand};
 
 /// Ballista waits three minutes before it gives an executor up, and a run would wait with it.
 const HEARTBEAT_SECONDS: u64 = 3;
 const SILENT_FOR_SECONDS: u64 = 20;
-
-impl From<BallistaError> for Error {
-    fn from(cause: BallistaError) -> Self {
-        Self::new(cause.to_string())
-    }
-}
 
 fn runtime(spills: Option<&Path>) -> Result<Arc<RuntimeEnv>> {
     let builder = RuntimeEnvBuilder::new().with_object_store_registry(Arc::new(StoresOnDemand::default()));
@@ -50,7 +43,11 @@ fn host(address: IpAddr) -> String {
 }
 
 /// Runs until it is dropped.
-pub(crate) async fn scheduler(options: SchedulerOptions, functions: Vec<ScalarUDF>, say: fn(&str)) -> Result<()> {
+pub(crate) async fn scheduler(
+    options: SchedulerOptions,
+    Extensions { functions, decode_map }: Extensions,
+    say: fn(&str),
+) -> Result<()> {
     let (listener, runtime) = (listen(options.bind, options.port)?, runtime(None)?);
     let address = listener.local_addr()?;
     let session = move |config| {
@@ -72,6 +69,7 @@ pub(crate) async fn scheduler(options: SchedulerOptions, functions: Vec<ScalarUD
         finished_job_state_clean_up_interval_seconds: 600,
         grpc_server_max_decoding_message_size: MAX_MESSAGE_BYTES,
         grpc_server_max_encoding_message_size: MAX_MESSAGE_BYTES,
+        override_physical_codec: Some(codec(decode_map)),
         override_session_builder: Some(Arc::new(session)),
         ..SchedulerConfig::default()
     };
@@ -95,7 +93,7 @@ pub(crate) async fn scheduler(options: SchedulerOptions, functions: Vec<ScalarUD
 pub(crate) async fn executor(
     options: ExecutorOptions,
     (threads, memory_limit): (usize, Option<usize>),
-    functions: Vec<ScalarUDF>,
+    Extensions { functions, decode_map }: Extensions,
     say: fn(&str),
 ) -> Result<()> {
     // The scheduler may be starting at the same time.
@@ -128,6 +126,7 @@ pub(crate) async fn executor(
         grpc_max_decoding_message_size: MAX_MESSAGE_BYTES,
         grpc_max_encoding_message_size: MAX_MESSAGE_BYTES,
         override_execution_engine: Some(super::stages::engine()),
+        override_physical_codec: Some(codec(decode_map)),
         override_function_registry: Some(Arc::new(registry)),
         override_runtime_producer: Some(Arc::new(move |_| Ok(Arc::clone(&runtime)))),
         ..ExecutorProcessConfig::default()

@@ -1,123 +1,139 @@
-//! Running a query on a cluster. Tables that the executors cannot read are first written to the work folder.
+//! Running a query on a cluster. The executors write its rows to the work folder, where no loss or delay harms them.
 
 use std::sync::Arc;
 
-use async_trait::async_trait;
 use datafusion::arrow::datatypes::SchemaRef;
-use datafusion::catalog::{Session, TableProvider};
+use datafusion::common::JoinType;
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::datasource::{provider_as_source, source_as_provider};
 use datafusion::error::Result as DataFusionResult;
 use datafusion::execution::{SendableRecordBatchStream, SessionState};
-use datafusion::logical_expr::{Expr, LogicalPlan, TableType};
-use datafusion::physical_plan::empty::EmptyExec;
-use datafusion::physical_plan::{ExecutionPlan, execute_stream};
-use parking_lot::Mutex;
+use datafusion::logical_expr::LogicalPlan;
+use datafusion::physical_plan::ExecutionPlan;
+use datafusion::physical_plan::sorts::sort_preserving_merge::SortPreservingMergeExec;
+use datafusion::prelude::SessionConfig;
 
-use super::{Address, configured, submit};
-use crate::error::Result;
-use crate::formats::{Checkpoint, CheckpointWriter, FileTable};
-use crate::storage::Location;
+use super::parts::{BatchMap, Destination, PartsExec};
+use super::staging::{HandOver, Handover, StagedTable, size_and_reach};
+use super::{Address, can_run, configured, submit};
+use crate::error::{Result, error};
+use crate::formats::{ARROW, Checkpoint, CheckpointWriter, Target};
 
-const FILE_BYTES_PER_PARTITION: u64 = 16 << 20;
-const MAX_PARTITIONS: usize = 512;
+const FILE_BYTES_PER_PARTITION: u64 = 32 << 20;
+const MAX_PARTITIONS: usize = 4096;
+/// The scheduler may give a lost executor more work before it notices.
+const ATTEMPTS: usize = 8;
 
-/// A table that only this process can read, until it is scanned.
-#[derive(Debug)]
-struct Staged {
-    table: Arc<dyn TableProvider>,
-    local: Arc<SessionState>,
-    checkpoints: Arc<CheckpointWriter>,
-    copies: Arc<Mutex<Vec<Arc<Checkpoint>>>>,
+/// Whether every task of a join may hold all of its left side. No task can tell which of those rows none has matched.
+pub(crate) fn can_broadcast(join_type: JoinType) -> bool {
+    matches!(join_type, JoinType::Inner | JoinType::Right | JoinType::RightSemi | JoinType::RightAnti)
 }
 
-#[async_trait]
-impl TableProvider for Staged {
-    fn schema(&self) -> SchemaRef {
-        self.table.schema()
-    }
-
-    fn table_type(&self) -> TableType {
-        TableType::Temporary
-    }
-
-    async fn scan(
-        &self,
-        state: &dyn Session,
-        projection: Option<&Vec<usize>>,
-        filters: &[Expr],
-        limit: Option<usize>,
-    ) -> DataFusionResult<Arc<dyn ExecutionPlan>> {
-        // A Parquet file with no column would lose its number of rows.
-        let (no_columns, first_column) = (projection.filter(|columns| columns.is_empty()), vec![0]);
-        let plan =
-            self.table.scan(&*self.local, no_columns.map(|_| &first_column).or(projection), filters, limit).await?;
-        let schema = plan.schema();
-        let copy = self.checkpoints.write(execute_stream(plan, self.local.task_ctx())?).await?;
-        let scan = match Checkpoint::table(std::slice::from_ref(&copy), &schema).filter(|_| copy.rows > 0) {
-            Some(table) => table.scan(state, no_columns, &[], None).await?,
-            None => Arc::new(EmptyExec::new(datafusion::common::project_schema(&schema, no_columns)?)),
-        };
-        self.copies.lock().push(copy);
-        Ok(scan)
-    }
+fn needs_this_process(plan: &LogicalPlan) -> DataFusionResult<bool> {
+    use LogicalPlan::{Analyze, DescribeTable, Explain, RecursiveQuery};
+    plan.exists(|node| Ok(matches!(node, Explain(_) | Analyze(_) | DescribeTable(_) | RecursiveQuery(_))))
 }
 
-/// The size of a table that the executors can read where it is.
-fn shared_bytes(table: &Arc<dyn TableProvider>, work_dir: &Location) -> Option<u64> {
-    let table = table.downcast_ref::<FileTable>().filter(|table| table.has_native_scan())?;
-    let is_shared =
-        table.location.local_path().is_none() || table.location.canonical().below(&work_dir.canonical()).is_some();
-    is_shared.then(|| table.files.iter().map(|file| file.size).sum())
-}
-
-/// Whether a plan has work for a cluster, and nothing that needs this process.
-fn is_worth_shipping(plan: &LogicalPlan) -> DataFusionResult<bool> {
-    use LogicalPlan::{Analyze, DescribeTable, EmptyRelation, Explain, Limit, Projection, RecursiveQuery};
-    use LogicalPlan::{SubqueryAlias, TableScan, Values};
-    let stays = |node: &LogicalPlan| Ok(matches!(node, Explain(_) | Analyze(_) | DescribeTable(_) | RecursiveQuery(_)));
-    let works = |node: &LogicalPlan| {
-        Ok(!matches!(node, TableScan(_) | Projection(_) | SubqueryAlias(_) | Limit(_) | EmptyRelation(_) | Values(_)))
+fn only_scans(plan: &LogicalPlan) -> DataFusionResult<bool> {
+    use LogicalPlan::{EmptyRelation, Limit, Projection, SubqueryAlias, TableScan, Values};
+    let scans = |node: &LogicalPlan| {
+        matches!(node, TableScan(_) | Projection(_) | SubqueryAlias(_) | Limit(_) | EmptyRelation(_) | Values(_))
     };
-    Ok(!plan.exists(stays)? && plan.exists(works)?)
+    Ok(!plan.exists(|node| Ok(!scans(node)))?)
 }
 
-/// The rows, and the copies that must outlive them. None if the query is to run here.
-pub(crate) async fn ship(
-    plan: &LogicalPlan,
-    local: &SessionState,
-    checkpoints: &Arc<CheckpointWriter>,
-    scheduler: &Address,
-) -> Result<Option<(SendableRecordBatchStream, Vec<Arc<Checkpoint>>)>> {
-    let Some(work_dir) = &checkpoints.storage.work_dir else { return Ok(None) };
-    let mut state = local.clone();
-    *state.config_mut() = configured(local.config().clone());
-    let plan = state.optimize(plan)?;
-    if !is_worth_shipping(&plan)? {
-        return Ok(None);
+/// A workspace's way to the executors.
+pub(crate) struct Cluster<'a> {
+    pub scheduler: &'a Address,
+    pub checkpoints: &'a Arc<CheckpointWriter>,
+    pub hand_over: HandOver,
+}
+
+/// A plan that is ready to be sent.
+pub(crate) struct Shipment {
+    scheduler: Address,
+    checkpoints: Arc<CheckpointWriter>,
+    plan: Arc<dyn ExecutionPlan>,
+    config: SessionConfig,
+    _copies: Handover,
+}
+
+impl Cluster<'_> {
+    /// None if the query is better run here: if it has no work, and its rows are here already or `are_wanted_here`. A
+    /// state that `is_tuned` keeps its choice of joins.
+    pub async fn prepare(
+        &self,
+        plan: &LogicalPlan,
+        local: &SessionState,
+        are_wanted_here: bool,
+        is_tuned: bool,
+    ) -> Result<Option<Shipment>> {
+        let Some(work_dir) = &self.checkpoints.storage.work_dir else { return Ok(None) };
+        let mut state = local.clone();
+        *state.config_mut() = configured(local.config().clone());
+        if is_tuned {
+            state.config_mut().options_mut().optimizer = local.config_options().optimizer.clone();
+        }
+        let plan = state.optimize(plan)?;
+        let (local, copies, mut bytes, mut has_rows_there) = (Arc::new(local.clone()), Handover::default(), 0, false);
+        let stage = |node| {
+            let LogicalPlan::TableScan(mut scan) = node else { return Ok(Transformed::no(node)) };
+            let (table, handover) = (source_as_provider(&scan.source)?, Handover::default());
+            let (size, is_shared) = size_and_reach(table.as_ref(), work_dir);
+            let in_rounds = (self.hand_over)(table.as_ref(), &handover);
+            bytes += size;
+            has_rows_there |= size > 0 || in_rounds.is_some();
+            if !is_shared {
+                let (local, checkpoints, copies) =
+                    (Arc::clone(&local), Arc::clone(self.checkpoints), Arc::clone(&copies));
+                let table = in_rounds.unwrap_or(table);
+                scan.source = provider_as_source(Arc::new(StagedTable { table, handover, local, checkpoints, copies }));
+            }
+            Ok(Transformed::yes(LogicalPlan::TableScan(scan)))
+        };
+        let plan = plan.transform_up_with_subqueries(stage)?.data;
+        if needs_this_process(&plan)? || (only_scans(&plan)? && (are_wanted_here || !has_rows_there)) {
+            return Ok(None);
+        }
+        // With one partition, DataFusion plans joins that only one process can run.
+        let partitions = &mut state.config_mut().options_mut().execution.target_partitions;
+        *partitions = ((bytes / FILE_BYTES_PER_PARTITION) as usize).min(MAX_PARTITIONS).max(*partitions).max(2);
+        let physical = state.query_planner().create_physical_plan(&plan, &state).await?;
+        if !can_run(&physical)? {
+            log::info!("Ballista cannot run this query, so it runs here:\n{}", plan.display_indent());
+            return Ok(None);
+        }
+        let (scheduler, checkpoints) = (self.scheduler.clone(), Arc::clone(self.checkpoints));
+        Ok(Some(Shipment { scheduler, checkpoints, plan: physical, config: state.config().clone(), _copies: copies }))
     }
-    let (local, copies, mut bytes) = (Arc::new(local.clone()), Arc::new(Mutex::new(Vec::new())), 0);
-    let stage = |node| {
-        let LogicalPlan::TableScan(mut scan) = node else { return Ok(Transformed::no(node)) };
-        let table = source_as_provider(&scan.source)?;
-        match shared_bytes(&table, work_dir) {
-            Some(size) => bytes += size,
-            None => {
-                let (local, checkpoints, copies) = (Arc::clone(&local), Arc::clone(checkpoints), Arc::clone(&copies));
-                scan.source = provider_as_source(Arc::new(Staged { table, local, checkpoints, copies }));
+}
+
+impl Shipment {
+    pub fn schema(&self) -> SchemaRef {
+        self.plan.schema()
+    }
+
+    /// Has the executors write the rows as `target` asks, but into the work folder. Each attempt has a folder of its own.
+    pub async fn write(&self, target: &Target, map: Option<Arc<dyn BatchMap>>) -> Result<Checkpoint> {
+        // Partition folders need each writer's rows sorted, but not all of them merged.
+        let merge = self.plan.downcast_ref::<SortPreservingMergeExec>();
+        let merge = merge.filter(|merge| !target.partition_by.is_empty() && merge.fetch().is_none());
+        let input = merge.map_or(&self.plan, SortPreservingMergeExec::input);
+        for _ in 0..ATTEMPTS {
+            let mut checkpoint = self.checkpoints.begin()?;
+            let destination = Destination::new(target, &checkpoint.folder);
+            let plan: Arc<dyn ExecutionPlan> = Arc::new(PartsExec::new(Arc::clone(input), map.clone(), destination));
+            log::trace!("{}", datafusion::physical_plan::displayable(plan.as_ref()).indent(false));
+            if let Some(rows) = submit(&self.scheduler, &plan, &self.config).await? {
+                checkpoint.written = PartsExec::gather(&rows)?;
+                return Ok(checkpoint);
             }
         }
-        Ok(Transformed::yes(LogicalPlan::TableScan(scan)))
-    };
-    let plan = plan.transform_up_with_subqueries(stage)?.data;
-    // With one partition, DataFusion plans hash joins whatever it is told.
-    let partitions = &mut state.config_mut().options_mut().execution.target_partitions;
-    *partitions = ((bytes / FILE_BYTES_PER_PARTITION) as usize).min(MAX_PARTITIONS).max(*partitions).max(2);
-    let physical = state.query_planner().create_physical_plan(&plan, &state).await?;
-    let rows = submit(scheduler, physical, state.config().clone()).await?;
-    if rows.is_none() {
-        log::info!("Ballista cannot run this query, so it runs here:\n{}", plan.display_indent());
+        Err(error!("the cluster at {} lost the work of one query {ATTEMPTS} times", self.scheduler)
+            .with_help("look at the executors' logs; each must be reachable under the name that it advertises"))
     }
-    let copies = std::mem::take(&mut *copies.lock());
-    Ok(rows.map(|rows| (rows, copies)))
+
+    pub async fn stream(&self) -> Result<SendableRecordBatchStream> {
+        Ok(self.write(&Target::scratch(ARROW), None).await?.into_stream(self.schema()))
+    }
 }

@@ -16,11 +16,13 @@ use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::metrics::MetricsSet;
 use datafusion::prelude::SessionConfig;
 
+use super::connections::Connections;
+
 #[derive(Debug)]
 struct WithoutMetrics<T>(T);
 
 pub(super) fn engine() -> Arc<dyn ExecutionEngine> {
-    Arc::new(WithoutMetrics(DefaultExecutionEngine::new()))
+    Arc::new(WithoutMetrics(DefaultExecutionEngine::with_client_pool(Arc::new(Connections::default()))))
 }
 
 impl ExecutionEngine for WithoutMetrics<DefaultExecutionEngine> {

@@ -13,6 +13,7 @@ const BYTES_PER_FOREST_EDGE: usize = 56;
 
 async fn spanning_forest(run: &Run) -> Result<Table> {
     let workspace = &mut run.workspace(&[&EDGES]).await?;
+    workspace.bind_ranges("edges", "weight, least(src, dst), greatest(src, dst)").await?;
     workspace.define("ranked", sql!("flooding/ranked")).await?;
     workspace.define("edges", "SELECT rank, src, dst FROM ranked WHERE src <> dst").await?;
     let operations = &[

@@ -8,20 +8,21 @@ use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::{Field, SchemaRef};
 use datafusion::arrow::error::ArrowError;
 use datafusion::arrow::ipc::reader::{FileReader, StreamReader};
-use datafusion::arrow::ipc::writer::FileWriter;
+use datafusion::arrow::ipc::writer::{FileWriter, StreamWriter};
 
 use super::compression::{decompressed, peek};
 use super::format::{Batches, Format, Output, ReadOptions, Reader};
 use super::portable::portable;
 use super::union::{RecordBatches, Union};
 use crate::error::{At, Error, Result, error};
+use crate::runtime::pool::compacted;
 use crate::storage::{File, Location, Storage};
 
 const FILE_MAGIC: &[u8] = b"ARROW1";
 /// What stands before each message of a stream.
 const CONTINUATION: &[u8] = &[0xff; 4];
 
-pub(super) const ARROW: &dyn Format = &Arrow;
+pub(crate) const ARROW: &dyn Format = &Arrow;
 
 struct Arrow;
 
@@ -37,12 +38,21 @@ impl Format for Arrow {
     fn open(&self, storage: &Storage, files: &[File], options: &ReadOptions) -> Result<Arc<dyn Reader>> {
         options.refuse_any(&files[0].location)?;
         let schemas = files.iter().map(|file| Ok(open(storage, file, None)?.schema())).collect::<Result<Vec<_>>>()?;
-        let union = Union::of(storage, files, &schemas, |file, column| batches(storage, &files[file], vec![column]))?;
+        let union =
+            Union::of(storage, files, &schemas, |file, column| batches(storage, &files[file], Some(vec![column])))?;
         union.gaps.iter().try_for_each(|gap| storage.monitor.caution(gap.clone()))?;
         Ok(Arc::new(ArrowReader { union, schemas }))
     }
 
-    fn write(&self, Output { schema, rows, sink, .. }: Output) -> Result<()> {
+    fn write(&self, Output { schema, rows, sink, options, .. }: Output) -> Result<()> {
+        if options.is_scratch {
+            // Only a stream lets a dictionary change from batch to batch.
+            let mut writer = StreamWriter::try_new_buffered(sink, schema)?;
+            for batch in rows {
+                writer.write(&compacted(&batch?, schema)?)?;
+            }
+            return Ok(writer.finish()?);
+        }
         let schema = Arc::new(portable(schema));
         let mut writer = FileWriter::try_new_buffered(sink, &schema)?;
         for batch in rows {
@@ -74,11 +84,9 @@ fn open(storage: &Storage, file: &File, columns: Option<Vec<usize>>) -> Result<B
     reader.map_err(|cause| unreadable(cause, location))
 }
 
-fn batches(storage: &Storage, file: &File, columns: Vec<usize>) -> Result<RecordBatches> {
+pub(super) fn batches(storage: &Storage, file: &File, columns: Option<Vec<usize>>) -> Result<RecordBatches> {
     let location = file.location.clone();
-    Ok(Box::new(
-        open(storage, file, Some(columns))?.map(move |batch| batch.map_err(|cause| unreadable(cause, &location))),
-    ))
+    Ok(Box::new(open(storage, file, columns)?.map(move |batch| batch.map_err(|cause| unreadable(cause, &location)))))
 }
 
 #[derive(Debug)]
@@ -94,6 +102,6 @@ impl Reader for ArrowReader {
     }
 
     fn read(&self, storage: &Storage, file: &File, index: usize, columns: &[usize]) -> Result<Batches> {
-        self.union.read((file, &self.schemas[index]), columns, |stored| batches(storage, file, stored))
+        self.union.read((file, &self.schemas[index]), columns, |stored| batches(storage, file, Some(stored)))
     }
 }

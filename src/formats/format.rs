@@ -156,13 +156,15 @@ impl ReadOptions {
     }
 }
 
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, serde::Serialize, serde::Deserialize)]
 pub(crate) struct WriteOptions {
     pub escape_formulas: bool,
     /// The stored format that the rows are in, with its version.
     pub stamp: Option<String>,
     /// Only arrowroot reads the file, and wants the very types back.
     pub keeps_views: bool,
+    /// The file lasts only as long as the run, so speed counts, and neither size nor a loss of power.
+    pub is_scratch: bool,
 }
 
 /// Batches for a writer on a blocking thread.

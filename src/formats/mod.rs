@@ -12,6 +12,7 @@ mod lake;
 mod open;
 mod parquet;
 mod partitions;
+mod parts;
 mod portable;
 mod registry;
 mod spelling;
@@ -23,15 +24,17 @@ mod unread;
 mod workbook;
 mod write;
 
+pub(crate) use arrow::ARROW;
 pub(crate) use checkpoint::{Checkpoint, CheckpointWriter};
 pub(crate) use csv::{CSV, is_edge_list};
 pub(crate) use delta::DELTA;
-pub(crate) use format::ReadOptions;
+pub(crate) use format::{ReadOptions, WriteOptions};
 #[cfg(feature = "cli")]
 pub(crate) use hive::Metastore;
 pub(crate) use json::JSON;
 pub(crate) use open::{OpenTables, data_files};
 pub(crate) use parquet::PARQUET;
+pub(crate) use parts::{Written, write_share};
 pub(crate) use registry::{FORMATS, format_by_name};
 pub(crate) use spelling::{WholeNumbers, two_spellings};
 pub(crate) use table::FileTable;

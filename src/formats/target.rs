@@ -16,8 +16,6 @@ pub(crate) struct Target {
     /// Columns that become `name=value` folders. The rows must be sorted by them.
     pub partition_by: Vec<String>,
     pub options: WriteOptions,
-    /// Whether it must survive a loss of power.
-    pub is_durable: bool,
 }
 
 impl Target {
@@ -36,7 +34,7 @@ impl Target {
     }
 
     pub fn with_format(location: Location, format: &'static dyn Format) -> Self {
-        Self { location, format, partition_by: Vec::new(), options: WriteOptions::default(), is_durable: true }
+        Self { location, format, partition_by: Vec::new(), options: WriteOptions::default() }
     }
 
     /// Marks the output as being in one of our stored formats.

@@ -8,6 +8,7 @@ use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::execution::SendableRecordBatchStream;
 use futures::TryStreamExt;
 
+use super::arrow::ARROW;
 use super::compression::compressing;
 use super::format::{Output, Rows};
 use super::hive;
@@ -16,7 +17,7 @@ use super::target::Target;
 use crate::error::{At, Error, Result, error};
 use crate::picture::SpeltOut;
 use crate::runtime::Monitor;
-use crate::storage::{Location, Staged, StagedFolder, Storage, Upload};
+use crate::storage::{Location, Staged, Storage, Upload};
 
 impl Target {
     /// Writes rows to any sink in the target's format.
@@ -27,6 +28,10 @@ impl Target {
         sink: &mut (dyn Write + Send),
         monitor: &Monitor,
     ) -> Result<()> {
+        // Such a file hands a result from one of our processes to another.
+        if self.options.is_scratch && self.format.name() == ARROW.name() {
+            return self.format.write(Output { schema, rows, sink, options: &self.options, monitor });
+        }
         let spelt_out = SpeltOut::new(schema, self.format.keeps_types());
         let rows = &mut rows.map(|batch| spelt_out.apply(batch?));
         self.format.write(Output { schema: &spelt_out.schema, rows, sink, options: &self.options, monitor })
@@ -43,7 +48,8 @@ fn write_file(
     if location.local_path().is_some_and(|path| path.is_dir()) {
         return Err(error!("{location} is a folder").with_help("end the location in / to write parts into it"));
     }
-    let mut upload = storage.create(location, target.is_durable).at(format_args!("cannot write {location}"))?;
+    let mut upload =
+        storage.create(location, !target.options.is_scratch).at(format_args!("cannot write {location}"))?;
     // A fault in the rows already names its own place.
     let mut upstream_failed = false;
     let rows = &mut rows.inspect(|batch| upstream_failed |= batch.is_err());
@@ -56,12 +62,16 @@ fn write_file(
     Ok(upload)
 }
 
-fn write_parts(
+/// Writes the next part at a location, and gives it with the number of its rows.
+pub(super) type WritePart<'a> = &'a mut dyn FnMut(&Location) -> Result<(Upload, usize)>;
+
+/// Cuts rows into parts. `place` gets each one's subfolder, which is empty or ends in a slash, and commits it.
+pub(super) fn write_parts(
     storage: &Storage,
     target: &Target,
     schema: &SchemaRef,
     rows: Rows,
-    staged: &mut StagedFolder,
+    mut place: impl FnMut(&str, WritePart) -> Result<()>,
 ) -> Result<()> {
     let keys = target.partition_by.iter().map(|name| schema.index_of(name)).collect::<Result<Vec<_>, _>>()?;
     let kept: Vec<usize> = (0..schema.fields().len()).filter(|column| !keys.contains(column)).collect();
@@ -78,14 +88,16 @@ fn write_parts(
         // A result with no rows is one part with all the columns.
         let schema = if folder.is_some() { &part_schema } else { schema };
         let folder = folder.unwrap_or_default();
-        let mut taken = 0;
-        let mut rows = std::iter::from_fn(|| {
-            let piece = pieces
-                .next_if(|piece| piece.as_ref().map_or(true, |(next, _)| *next == folder && taken < part_rows))?;
-            Some(piece.map(|(_, batch)| batch).inspect(|batch| taken += batch.num_rows()))
-        });
-        let location = staged.next_part(&folder, target.format.name());
-        staged.commit_part(write_file(storage, &location, target, schema, &mut rows)?)?;
+        place(&folder, &mut |location| {
+            let mut taken = 0;
+            let mut rows = std::iter::from_fn(|| {
+                let piece = pieces
+                    .next_if(|piece| piece.as_ref().map_or(true, |(next, _)| *next == folder && taken < part_rows))?;
+                Some(piece.map(|(_, batch)| batch).inspect(|batch| taken += batch.num_rows()))
+            });
+            let upload = write_file(storage, location, target, schema, &mut rows)?;
+            Ok((upload, taken))
+        })?;
         if pieces.peek().is_none() {
             return Ok(());
         }
@@ -146,7 +158,10 @@ async fn stage_files(
             // The first rows come before any change, so that bad input leaves no trace.
             let rows = &mut rows.next().transpose()?.map(Ok).into_iter().chain(rows);
             let mut folder = storage.stage_folder(&target.location)?;
-            write_parts(&storage, &target, schema, rows, &mut folder)?;
+            write_parts(&storage, &target, schema, rows, |subfolder, write| {
+                let (part, _) = write(&folder.next_part(subfolder, target.format.name()))?;
+                folder.commit_part(part)
+            })?;
             Box::new(folder)
         } else {
             Box::new(write_file(&storage, &target.location, &target, schema, rows)?)

@@ -120,6 +120,7 @@ fn table_of(
         inputs,
         is_repeatable,
         changes_state,
+        handover: None,
     };
     if !is_pending {
         (declaration.check)(&call).at(declaration.name)?;

@@ -13,6 +13,7 @@ use super::input::BoundInput;
 use super::options::Options;
 use super::sequence::SequenceType;
 use super::signature::Signature;
+use crate::cluster::Handover;
 use crate::error::Result;
 use crate::graph::IdType;
 use crate::runtime::Value;
@@ -42,6 +43,8 @@ pub(crate) struct Call {
     /// Whether the same inputs always give the same rows, and nothing else happens.
     pub(super) is_repeatable: bool,
     pub(super) changes_state: bool,
+    /// Set if the result is wanted on the cluster.
+    pub(super) handover: Option<Handover>,
 }
 
 impl Call {

@@ -95,8 +95,7 @@ impl Canvas {
     }
 
     async fn keep(&mut self, name: &str, plan: &LogicalPlan) -> Result<()> {
-        let rows = self.workspace.execute(plan).await?;
-        self.workspace.keep(name, rows).await.map(drop)
+        self.workspace.keep_plan(name, plan).await.map(drop)
     }
 
     /// Keeps an input, with the declared names for its columns.

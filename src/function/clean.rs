@@ -13,8 +13,10 @@ use datafusion::common::ScalarValue;
 
 use super::call::Call;
 use super::columns::{Column, Input, Kind, OnNull};
-use super::id_columns::{Reading, without_point_zero};
+use super::id_columns::without_point_zero;
 use super::input::BoundInput;
+use super::options::Options;
+use super::sequence::SequenceType;
 use crate::error::{BadValue, Error, ErrorKind, Result, error};
 use crate::formats::is_missing_number;
 use crate::graph::{IdType, value_type, whole_numbers};
@@ -77,35 +79,76 @@ fn booleans(array: &ArrayRef) -> Result<ArrayRef, BadValue> {
     }
 }
 
+/// All that it takes to clean the rows of one input, so that an executor can do it too.
+#[derive(Debug)]
+pub(super) struct Cleaner {
+    pub function: &'static str,
+    pub input: &'static Input,
+    /// The columns that are present, in the declared order, each with whether it is text that holds integers.
+    pub present: Vec<(&'static str, bool)>,
+    /// The declared columns that are wanted.
+    pub schema: SchemaRef,
+    pub options: Options,
+    pub ids: IdType,
+    pub labels: IdType,
+    pub sequence: SequenceType,
+    pub drops_point_zero: bool,
+}
+
+/// A value that cannot be cleaned, in one column of some rows.
+pub(super) struct Unclean {
+    batch: RecordBatch,
+    column: usize,
+    bad: BadValue,
+}
+
 impl Call {
-    pub fn clean_schema(&self, input: &Input) -> SchemaRef {
+    pub fn clean_schema(&self, input: &Input, without: &[Column]) -> SchemaRef {
         let field = |column: &Column| {
             let given = self.given_type(input, *column).filter(|_| matches!(column.kind, Kind::Given));
             Field::new(column.name, given.cloned().unwrap_or_else(|| self.inner_type(column.kind)), true)
         };
-        Arc::new(Schema::new(input.columns.iter().map(field).collect::<Vec<_>>()))
+        let wanted = input.columns.iter().filter(|column| without.iter().all(|other| other.name != column.name));
+        Arc::new(Schema::new(wanted.map(field).collect::<Vec<_>>()))
     }
 
+    pub(super) fn cleaner(&self, input: &BoundInput, without: &[Column]) -> Cleaner {
+        let Self { options, ids, labels, sequence, .. } = self.clone();
+        Cleaner {
+            function: self.signature.name,
+            input: input.declared,
+            present: input.present.iter().map(|column| (column.declared, column.reading.holds_integers)).collect(),
+            schema: self.clean_schema(input.declared, without),
+            options,
+            ids,
+            labels,
+            sequence,
+            drops_point_zero: self.drops_point_zero(),
+        }
+    }
+}
+
+impl Cleaner {
     fn clean_column(
         &self,
-        input: &Input,
         column: &Column,
-        reading: &Reading,
+        holds_integers: bool,
         array: &ArrayRef,
+        wanted: &DataType,
     ) -> Result<ArrayRef, BadValue> {
         let cleaned: ArrayRef = match column.kind {
             Kind::Float => Arc::new(numbers(array)?),
             Kind::Number(read) => Arc::new(read(array, &self.options)?),
             Kind::Parsed(parse, _) => parse(array, &self.options)?,
             Kind::Given => Arc::clone(array),
-            _ if array.logical_null_count() == array.len() => {
-                new_null_array(&self.inner_type(column.kind), array.len())
-            }
-            Kind::Id if reading.holds_integers => {
+            _ if array.logical_null_count() == array.len() => new_null_array(wanted, array.len()),
+            Kind::Id if holds_integers => {
                 self.ids.to_inner(&IdType { outer: DataType::Int64 }.to_inner(array, true)?, true)?
             }
             // The graph's `2.0` has become 2, and a table that picks from it may write it either way.
-            Kind::Id if input.only_selects && value_type(array.data_type()).is_string() && self.drops_point_zero() => {
+            Kind::Id
+                if self.input.only_selects && value_type(array.data_type()).is_string() && self.drops_point_zero =>
+            {
                 let texts = cast(array, &DataType::Utf8View)?;
                 let ids = texts.as_string_view().iter().map(|id| id.map(without_point_zero));
                 self.ids.to_inner(&(Arc::new(ids.collect::<StringViewArray>()) as ArrayRef), true)?
@@ -115,7 +158,7 @@ impl Call {
             Kind::Sequence => self.sequence.to_inner(&without_missing(array)?)?,
             Kind::Integer => whole_numbers(&without_missing(array)?)?,
             Kind::Boolean => booleans(array)?,
-            Kind::Text | Kind::Date | Kind::TextList => cast(array, &self.inner_type(column.kind))?,
+            Kind::Text | Kind::Date | Kind::TextList => cast(array, wanted)?,
         };
         match cleaned
             .nulls()
@@ -127,30 +170,33 @@ impl Call {
         }
     }
 
-    /// `batch` holds the columns that are present, in the declared order.
-    pub(super) fn clean(&self, input: &BoundInput, batch: &RecordBatch) -> Result<RecordBatch> {
-        let declared = input.declared.columns;
-        let cleaned = |batch: &RecordBatch, column: &Column| -> Result<ArrayRef> {
-            let Some(index) = input.present.iter().position(|present| present.declared == column.name) else {
-                return Ok(absent(&self.inner_type(column.kind), batch.num_rows()));
-            };
-            self.clean_column(input.declared, column, &input.present[index].reading, batch.column(index))
-                .map_err(|bad| explain(input, batch, index, bad).of_kind(ErrorKind::Data))
-        };
+    /// `batch` holds the columns that are present.
+    pub fn clean(&self, batch: &RecordBatch) -> Result<RecordBatch, Box<Unclean>> {
+        let unclean = |column: usize, bad: BadValue| Box::new(Unclean { batch: batch.clone(), column, bad });
         let mut arrays = Vec::new();
-        for column in declared {
-            let array = cleaned(batch, column)?;
+        for column in self.input.columns {
+            let Some((_, field)) = self.schema.column_with_name(column.name) else { continue };
+            let Some(index) = self.present.iter().position(|(name, _)| *name == column.name) else {
+                arrays.push(absent(field.data_type(), batch.num_rows()));
+                continue;
+            };
+            let array = self.clean_column(column, self.present[index].1, batch.column(index), field.data_type());
+            let array = array.map_err(|bad| unclean(index, bad))?;
             // Ids are declared first, so the rest of a row that lacks one is not checked: it may be a total.
-            if let Some(nulls) = array.nulls().filter(|nulls| nulls.null_count() > 0)
-                && column.nulls == OnNull::SkipRow
-                && input.has_column(column.name)
+            if let Some(nulls) = array.nulls().filter(|nulls| nulls.null_count() > 0 && column.nulls == OnNull::SkipRow)
             {
-                return self
-                    .clean(input, &filter_record_batch(batch, &BooleanArray::new(nulls.inner().clone(), None))?);
+                let rest = filter_record_batch(batch, &BooleanArray::new(nulls.inner().clone(), None));
+                return self.clean(&rest.map_err(|cause| unclean(index, cause.into()))?);
             }
             arrays.push(array);
         }
-        Ok(RecordBatch::try_new(self.clean_schema(input.declared), arrays)?)
+        RecordBatch::try_new(Arc::clone(&self.schema), arrays).map_err(|cause| unclean(0, cause.into()))
+    }
+}
+
+impl Unclean {
+    pub fn explain(self, input: &BoundInput) -> Error {
+        explain(input, &self.batch, self.column, self.bad).of_kind(ErrorKind::Data)
     }
 }
 

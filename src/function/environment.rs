@@ -5,6 +5,7 @@ use std::sync::{Arc, Weak};
 use datafusion::execution::runtime_env::RuntimeEnv;
 use parking_lot::Mutex;
 
+use super::provider::hand_over;
 use crate::cluster::Address;
 use crate::error::{Error, ErrorKind, Result};
 use crate::formats::{FileTable, OpenTables, ReadOptions, is_edge_list};
@@ -75,6 +76,6 @@ impl Environment {
 
     pub fn services(&self) -> Services {
         let Self { storage, cluster, monitor, .. } = self.clone();
-        Services { planner: plan_text, storage, cluster, monitor }
+        Services { planner: plan_text, storage, cluster, hand_over, monitor }
     }
 }

@@ -19,6 +19,7 @@ use tokio::sync::OnceCell;
 
 use super::call::Call;
 use super::declaration::{Body, Declaration, Runner};
+use super::finish::Finisher;
 use super::options::ENGINE;
 use super::run::{Run, Sink, Task};
 use super::states_first::StatesFirstExec;
@@ -69,9 +70,9 @@ impl FunctionExec {
             Boundedness::Bounded,
         );
         let has_rounds = !declaration.is_memory_only() && !(declaration.needs_memory)(&call);
+        let outputs = projection.into_iter().map(|column| all[column]).collect();
         let task = Task {
-            output: projection.into_iter().map(|column| all[column]).collect(),
-            schema,
+            finisher: Arc::new(Finisher { function: call.signature.name, outputs, schema }),
             state: state.clone(),
             was_read: inputs.iter().map(|_| AtomicBool::new(false)).collect(),
             engine: declaration.engine_for(&call),
@@ -98,7 +99,7 @@ impl FunctionExec {
     }
 
     fn start(&self, context: Arc<TaskContext>) -> SendableRecordBatchStream {
-        let mut builder = RecordBatchReceiverStream::builder(Arc::clone(&self.task.schema), 2);
+        let mut builder = RecordBatchReceiverStream::builder(self.schema(), 2);
         // Work that held its own rows would never be dropped.
         let work = Self { early: Arc::default(), ..self.clone() }.run(context, Sink::new(builder.tx()));
         builder.spawn(async move { Ok(work.await?) });

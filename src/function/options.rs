@@ -49,7 +49,7 @@ impl fmt::Display for OptKind {
 
 impl OptKind {
     /// Text is read as a number or a boolean where one is wanted, because that is how variables may arrive.
-    fn accept(self, value: &Value) -> Option<Value> {
+    pub(super) fn accept(self, value: &Value) -> Option<Value> {
         let each = |kind: Self, items: &[Value]| {
             items.iter().map(|item| kind.accept(item)).collect::<Option<_>>().map(Value::List)
         };

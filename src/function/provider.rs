@@ -19,13 +19,23 @@ use super::columns::{Input, Kind};
 use super::declaration::Declaration;
 use super::input::BoundInput;
 use super::node::FunctionExec;
+use crate::cluster::Handover;
 use crate::error::{Error, Result};
 use crate::query::scan;
+use crate::runtime::Engine;
 
 #[derive(Debug)]
 pub(super) struct CallTable {
     pub declaration: &'static Declaration,
     pub call: Arc<Call>,
+}
+
+/// See [`HandOver`](crate::cluster::HandOver).
+pub(super) fn hand_over(table: &dyn TableProvider, handover: &Handover) -> Option<Arc<dyn TableProvider>> {
+    let CallTable { declaration, call } = table.downcast_ref()?;
+    let handing = || Arc::new(Call { handover: Some(Arc::clone(handover)), ..Call::clone(call) });
+    (declaration.engine_for(call) == Engine::Relational)
+        .then(|| Arc::new(CallTable { declaration, call: handing() }) as _)
 }
 
 /// The values that a filter allows in a column, if it allows only a list of them.

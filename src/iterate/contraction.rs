@@ -10,5 +10,5 @@ pub(crate) const BREAK_PAIRS: Operation = Operation::Define("parents", sql!("ite
 pub(crate) const FIND_ROOTS: Rounds = Rounds {
     purpose: "finding roots",
     operations: &[Operation::Define("parents", sql!("iterate/jump"))],
-    until: Until::True(sql!("iterate/none_jumped")),
+    until: Until::True(sql!("iterate/all_arrived")),
 };

@@ -1,21 +1,23 @@
 //! A materialized table: in memory while that is plentiful, and otherwise as Parquet checkpoints.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use datafusion::arrow::array::{Array, ArrayRef, AsArray, RecordBatch, RecordBatchOptions};
+use async_trait::async_trait;
+use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::{Field, Schema, SchemaRef};
-use datafusion::catalog::{MemTable, TableProvider};
-use datafusion::datasource::{ViewTable, provider_as_source};
+use datafusion::catalog::{MemTable, Session, TableProvider};
+use datafusion::error::Result as DataFusionResult;
 use datafusion::execution::SendableRecordBatchStream;
 use datafusion::execution::memory_pool::{MemoryLimit, MemoryPool, MemoryReservation};
-use datafusion::logical_expr::LogicalPlanBuilder;
+use datafusion::logical_expr::{Expr, TableType};
+use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
+use datafusion::physical_plan::union::UnionExec;
 use futures::{StreamExt, TryStreamExt};
 
 use crate::error::Result;
-use crate::formats::{Checkpoint, CheckpointWriter};
-use crate::runtime::pool::{self, batch_bytes};
+use crate::formats::{Checkpoint, CheckpointWriter, FileTable};
+use crate::runtime::pool::{self, batch_bytes, compacted};
 use crate::storage::Storage;
 
 /// Where a workspace keeps its tables.
@@ -28,11 +30,29 @@ pub(super) struct TableStore {
     budget: usize,
 }
 
+/// Batches that count against a store's budget.
 #[derive(Debug)]
-struct InMemory {
+pub(super) struct InMemory {
     store: Arc<TableStore>,
-    batches: Vec<RecordBatch>,
+    pub batches: Vec<RecordBatch>,
     bytes: usize,
+}
+
+impl InMemory {
+    pub fn new(store: &Arc<TableStore>) -> Self {
+        Self { store: Arc::clone(store), batches: Vec::new(), bytes: 0 }
+    }
+
+    /// Gives the batch back if there is no room for it.
+    pub fn try_push(&mut self, batch: RecordBatch) -> Result<(), RecordBatch> {
+        let (bytes, TableStore { reservation, budget, .. }) = (batch_bytes(&batch), &*self.store);
+        if reservation.size() + bytes > *budget || reservation.try_grow(bytes).is_err() {
+            return Err(batch);
+        }
+        self.bytes += bytes;
+        self.batches.extend((batch.num_rows() > 0).then_some(batch));
+        Ok(())
+    }
 }
 
 impl Drop for InMemory {
@@ -67,47 +87,21 @@ impl TableStore {
     pub async fn keep(self: &Arc<Self>, stream: SendableRecordBatchStream) -> Result<Materialized> {
         let mut table = Materialized::empty(&stream.schema());
         let schema = Arc::clone(&table.schema);
-        let mut stream = stream.map(move |batch| -> datafusion::error::Result<_> { compacted(&batch?, &schema) });
-        let mut held = InMemory { store: Arc::clone(self), batches: Vec::new(), bytes: 0 };
+        let mut stream = stream.map(move |batch| compacted(&batch?, &schema));
+        let mut held = InMemory::new(self);
         while let Some(batch) = stream.try_next().await? {
-            let bytes = batch_bytes(&batch);
-            if self.reservation.size() + bytes > self.budget || self.reservation.try_grow(bytes).is_err() {
+            if let Err(batch) = held.try_push(batch) {
                 let so_far = std::mem::take(&mut held.batches).into_iter().chain([batch]);
                 let all = futures::stream::iter(so_far.map(Ok)).chain(stream);
                 drop(held);
-                return self.checkpoint(Box::pin(RecordBatchStreamAdapter::new(table.schema, all))).await;
+                let all = Box::pin(RecordBatchStreamAdapter::new(Arc::clone(&table.schema), all));
+                return Ok(Materialized::on_disk(&table.schema, self.checkpoints.write(all).await?));
             }
-            held.bytes += bytes;
-            table.rows += batch.num_rows();
-            held.batches.extend((batch.num_rows() > 0).then_some(batch));
         }
-        table.bytes = held.bytes;
+        (table.rows, table.bytes) = (held.batches.iter().map(RecordBatch::num_rows).sum(), held.bytes);
         table.in_memory.push(Arc::new(held));
         Ok(table)
     }
-
-    async fn checkpoint(&self, stream: SendableRecordBatchStream) -> Result<Materialized> {
-        let mut table = Materialized::empty(&stream.schema());
-        let bytes = Arc::new(AtomicUsize::new(0));
-        let counter = Arc::clone(&bytes);
-        let counted = stream.inspect_ok(move |batch| _ = counter.fetch_add(batch_bytes(batch), Relaxed));
-        let counted = Box::pin(RecordBatchStreamAdapter::new(Arc::clone(&table.schema), counted));
-        let checkpoint = self.checkpoints.write(counted).await?;
-        (table.rows, table.bytes, table.checkpoints) = (checkpoint.rows, bytes.load(Relaxed), vec![checkpoint]);
-        Ok(table)
-    }
-}
-
-/// Text that points into large shared buffers is copied out: DataFusion would count those buffers for every batch.
-fn compacted(batch: &RecordBatch, schema: &SchemaRef) -> datafusion::error::Result<RecordBatch> {
-    let compact = |array: &ArrayRef| match array.as_string_view_opt() {
-        Some(text) if text.get_buffer_memory_size() > 2 * (text.total_buffer_bytes_used() + text.len() * 16) => {
-            Arc::new(text.gc())
-        }
-        _ => Arc::clone(array),
-    };
-    let options = RecordBatchOptions::new().with_row_count(Some(batch.num_rows()));
-    Ok(RecordBatch::try_new_with_options(Arc::clone(schema), batch.columns().iter().map(compact).collect(), &options)?)
 }
 
 impl Materialized {
@@ -116,6 +110,11 @@ impl Materialized {
         let fields = schema.fields().iter().map(|field| Field::new(field.name(), field.data_type().clone(), true));
         let schema = Arc::new(Schema::new(fields.collect::<Vec<_>>()));
         Self { schema, rows: 0, bytes: 0, in_memory: Vec::new(), checkpoints: Vec::new() }
+    }
+
+    pub fn on_disk(schema: &Schema, checkpoint: Arc<Checkpoint>) -> Self {
+        let (rows, bytes) = (checkpoint.written.rows(), checkpoint.written.bytes);
+        Self { rows, bytes, checkpoints: vec![checkpoint], ..Self::empty(schema) }
     }
 
     pub(super) fn append(&mut self, other: &Self) {
@@ -131,13 +130,39 @@ impl Materialized {
         let mut parts: Vec<Vec<RecordBatch>> =
             batches.chunks(share).map(|part| part.iter().map(|&batch| batch.clone()).collect()).collect();
         parts.resize(parts.len().max(1), Vec::new());
-        let memory: Arc<dyn TableProvider> = Arc::new(MemTable::try_new(Arc::clone(&self.schema), parts)?);
-        let Some(disk) = Checkpoint::table(&self.checkpoints, &self.schema) else { return Ok(memory) };
-        let disk: Arc<dyn TableProvider> = Arc::new(disk);
-        if batches.is_empty() {
-            return Ok(disk);
-        }
-        let scan = |provider| LogicalPlanBuilder::scan("part", provider_as_source(provider), None);
-        Ok(Arc::new(ViewTable::new(scan(memory)?.union(scan(disk)?.build()?)?.build()?, None)))
+        let memory = MemTable::try_new(Arc::clone(&self.schema), parts)?;
+        Ok(match Checkpoint::table(&self.checkpoints, &self.schema) {
+            None => Arc::new(memory),
+            Some(disk) if batches.is_empty() => Arc::new(disk),
+            Some(disk) => Arc::new(PartlyOnDisk { memory, disk }),
+        })
+    }
+}
+
+#[derive(Debug)]
+struct PartlyOnDisk {
+    memory: MemTable,
+    disk: FileTable,
+}
+
+#[async_trait]
+impl TableProvider for PartlyOnDisk {
+    fn schema(&self) -> SchemaRef {
+        self.memory.schema()
+    }
+
+    fn table_type(&self) -> TableType {
+        TableType::Base
+    }
+
+    async fn scan(
+        &self,
+        state: &dyn Session,
+        projection: Option<&Vec<usize>>,
+        _filters: &[Expr],
+        limit: Option<usize>,
+    ) -> DataFusionResult<Arc<dyn ExecutionPlan>> {
+        let memory = self.memory.scan(state, projection, &[], limit).await?;
+        UnionExec::try_new(vec![memory, self.disk.scan(state, projection, &[], limit).await?])
     }
 }

@@ -8,27 +8,25 @@ use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::compute::concat_batches;
 use datafusion::catalog::TableProvider;
 use datafusion::common::TableReference;
-use datafusion::common::tree_node::TreeNodeRecursion;
-use datafusion::execution::memory_pool::MemoryLimit;
 use datafusion::execution::{SendableRecordBatchStream, SessionState, SessionStateBuilder, TaskContext};
 use datafusion::logical_expr::{LogicalPlan, ScalarUDF};
 use datafusion::physical_optimizer::optimizer::PhysicalOptimizer;
+use datafusion::physical_plan::execute_stream;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
-use datafusion::physical_plan::{ExecutionPlan, execute_stream};
 use datafusion::prelude::{SessionConfig, SessionContext};
+use futures::TryStreamExt;
 use futures::future::BoxFuture;
-use futures::{StreamExt, TryStreamExt};
 
 use super::join_order::StreamLargest;
 use super::materialized::{Materialized, TableStore};
 use super::once::Execution;
-use crate::cluster::{Address, ship};
+use crate::cluster::{Address, HandOver};
 use crate::error::Result;
 use crate::runtime::{Monitor, Value, Variables};
 use crate::storage::{Storage, Transaction};
 
 /// Below this, splitting rows into partitions costs more than it saves.
-const SMALL_BYTES: usize = 1 << 20;
+pub(super) const SMALL_BYTES: usize = 1 << 20;
 
 /// The next rows of a stream as one batch, at most `limit` of them. The rest of the work is dropped with the stream.
 pub(crate) async fn gather(mut stream: SendableRecordBatchStream, limit: usize) -> Result<RecordBatch> {
@@ -59,13 +57,16 @@ pub(crate) struct Services {
     pub planner: SqlPlanner,
     pub storage: Storage,
     pub cluster: Option<Address>,
+    pub hand_over: HandOver,
     pub monitor: Arc<Monitor>,
 }
 
 pub(crate) struct Workspace {
-    context: SessionContext,
+    pub(super) context: SessionContext,
+    /// Its settings are ours to tune, and not a user's.
+    pub(super) is_private: bool,
     pub(super) services: Services,
-    store: Arc<TableStore>,
+    pub(super) store: Arc<TableStore>,
     tables: HashMap<String, Materialized>,
     pub variables: Variables,
     pub rounds: Arc<AtomicUsize>,
@@ -76,7 +77,8 @@ impl Workspace {
     pub fn over(context: SessionContext, services: Services) -> Self {
         let pool = &context.runtime_env().memory_pool;
         let store = Arc::new(TableStore::new(services.storage.clone(), pool, services.cluster.is_some()));
-        Self { context, services, store, tables: HashMap::new(), variables: Variables::new(), rounds: Arc::default() }
+        let (tables, variables) = (HashMap::new(), Variables::new());
+        Self { context, is_private: false, services, store, tables, variables, rounds: Arc::default() }
     }
 
     /// Shares only memory, stores and the number of partitions with the query, whose settings must not change what
@@ -93,12 +95,12 @@ impl Workspace {
             config.set_extension(transaction);
         }
         let mut rules = PhysicalOptimizer::new().rules;
-        rules.insert(0, Arc::new(StreamLargest));
+        rules.insert(0, Arc::new(StreamLargest { is_on_cluster: services.cluster.is_some() }));
         let state = SessionStateBuilder::new_with_default_features()
             .with_config(config)
             .with_runtime_env(task.runtime_env())
             .with_physical_optimizer_rules(rules);
-        Self::over(SessionContext::new_with_state(state.build()), services)
+        Self { is_private: true, ..Self::over(SessionContext::new_with_state(state.build()), services) }
     }
 
     pub fn bind(&mut self, name: &str, value: impl Into<Value>) {
@@ -174,11 +176,16 @@ impl Workspace {
         self.keep(name, Box::pin(RecordBatchStreamAdapter::new(schema, futures::stream::iter(slices)))).await
     }
 
+    pub async fn keep_plan(&mut self, name: &str, plan: &LogicalPlan) -> Result<usize> {
+        let table = self.materialize(plan).await?;
+        self.set(name, table)?;
+        Ok(self.rows(name))
+    }
+
     /// Materializes a query, which may read the table that it replaces.
     pub async fn define(&mut self, name: &str, sql: &str) -> Result<usize> {
         let started = std::time::Instant::now();
-        let stream = self.query(sql).await?;
-        let rows = self.keep(name, stream).await?;
+        let rows = self.keep_plan(name, &self.plan(sql).await?).await?;
         log::debug!("{name}: {rows} rows in {:.3} s", started.elapsed().as_secs_f64());
         Ok(rows)
     }
@@ -200,37 +207,6 @@ impl Workspace {
         Ok(Some(gather(self.query(sql).await?, 1).await?).filter(|row| row.num_rows() > 0))
     }
 
-    pub async fn execute(&self, plan: &LogicalPlan) -> Result<SendableRecordBatchStream> {
-        self.execute_in(plan, None).await
-    }
-
-    /// What the plan's functions change joins the `transaction`, or else the one in the context's configuration.
-    pub async fn execute_in(
-        &self,
-        plan: &LogicalPlan,
-        transaction: Option<&Arc<Transaction>>,
-    ) -> Result<SendableRecordBatchStream> {
-        let (mut state, read) = self.state_for(plan)?;
-        if let Some(transaction) = transaction {
-            state.config_mut().set_extension(Arc::clone(transaction));
-        }
-        let execution = self.begin_execution(&mut state);
-        let (stream, copies) = if let Some(scheduler) = &self.services.cluster
-            && let Some(shipped) = ship(plan, &state, &self.store.checkpoints, scheduler).await?
-        {
-            shipped
-        } else {
-            let physical: Arc<dyn ExecutionPlan> = state.create_physical_plan(plan).await?;
-            log::trace!("{}", datafusion::physical_plan::displayable(physical.as_ref()).indent(false));
-            (execute_stream(physical, state.task_ctx())?, Vec::new())
-        };
-        // Checkpoints must outlive the stream, even if their table is replaced meanwhile.
-        Ok(Box::pin(RecordBatchStreamAdapter::new(
-            stream.schema(),
-            stream.inspect(move |_| _ = (&read, &copies, &execution)),
-        )))
-    }
-
     /// The rows of a table in the order in which they were written, which a scan in partitions would lose.
     pub async fn read_in_order(&self, name: &str) -> Result<SendableRecordBatchStream> {
         let provider = match self.table(name) {
@@ -243,39 +219,6 @@ impl Workspace {
     /// For as long as the result is kept, plans of this session compute each shared table once.
     pub fn begin_execution(&self, state: &mut SessionState) -> Arc<Execution> {
         Execution::begin(Arc::clone(&self.store), state)
-    }
-
-    /// The session, tuned to the size of the tables that a plan reads, and those tables.
-    fn state_for(&self, plan: &LogicalPlan) -> Result<(SessionState, Vec<Materialized>)> {
-        let (mut read, mut reads_others) = (Vec::new(), false);
-        plan.apply_with_subqueries(|node| {
-            let stored = match node {
-                LogicalPlan::TableScan(scan) => self.table(scan.table_name.table()),
-                // A table that is partly on disk is a view.
-                LogicalPlan::SubqueryAlias(alias) if matches!(*alias.input, LogicalPlan::Union(_)) => {
-                    read.extend(self.table(alias.alias.table()).cloned());
-                    return Ok(TreeNodeRecursion::Continue);
-                }
-                _ => return Ok(TreeNodeRecursion::Continue),
-            };
-            reads_others |= stored.is_none();
-            read.extend(stored.cloned());
-            Ok(TreeNodeRecursion::Continue)
-        })?;
-        let mut state = self.context.state();
-        let limit = state.runtime_env().memory_pool.memory_limit();
-        let options = state.config_mut().options_mut();
-        let (total, largest) =
-            read.iter().fold((0, 0), |(total, largest), table| (total + table.bytes, table.bytes.max(largest)));
-        if total < SMALL_BYTES && !reads_others {
-            options.execution.target_partitions = 1;
-        }
-        // Hash joins cannot spill. They hold all but the largest input, with an index about as large again.
-        if matches!(limit, MemoryLimit::Finite(limit) if (total - largest) * 6 > limit) {
-            options.optimizer.prefer_hash_join = false;
-            options.execution.target_partitions = options.execution.target_partitions.max(2);
-        }
-        Ok((state, read))
     }
 
     pub(super) fn count_round(&self) {

@@ -212,7 +212,7 @@ pub(super) async fn organizations(run: Run) -> Result<()> {
         run.read(&EDGES).await?
     } else {
         Box::pin(RecordBatchStreamAdapter::new(
-            run.clean_schema(&EDGES),
+            run.clean_schema(&EDGES, &[]),
             futures::stream::iter(held_edges.into_iter().map(Ok)),
         ))
     };

@@ -87,6 +87,8 @@ async fn labelled(run: &Run) -> Result<Workspace> {
 pub(super) async fn organizations(run: Run) -> Result<()> {
     let workspace = &mut labelled(&run).await?;
     find_components(&run, workspace).await?;
+    workspace.define("sizes", "SELECT component AS root, count(*) AS size FROM components GROUP BY component").await?;
+    workspace.bind_ranges("sizes", "root").await?;
     let organizations = workspace.define("ranked", sql!("organizations/ranked")).await?;
 
     let table = run.hold_query(workspace, sql!("organizations/overlaps"), 64).await?;
@@ -106,6 +108,8 @@ pub(super) async fn organizations(run: Run) -> Result<()> {
     workspace
         .keep_batch("kept", RecordBatch::try_from_iter([("rank", column(ranks)), ("organization", column(ids))])?)
         .await?;
+    workspace.define("unnumbered", sql!("organizations/unnumbered")).await?;
+    workspace.define("offsets", sql!("organizations/offsets")).await?;
     workspace.define("numbered", sql!("organizations/numbered")).await?;
     run.send_query(workspace, sql!("organizations/members")).await
 }

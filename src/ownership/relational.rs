@@ -18,7 +18,7 @@ use crate::iterate::{Rounds, Until, Workspace, sql};
 
 /// A workspace with `links(src, dst, share)`, from owner to company, and the other inputs.
 async fn load(run: &Run, inputs: &[&Input], keeps_self_holdings: bool) -> Result<Workspace> {
-    let mut workspace = run.workspace_with(inputs, |run, input| validity::read(run, input).boxed()).await?;
+    let mut workspace = run.workspace_with(inputs, |run, input| validity::for_rounds(run, input).boxed()).await?;
     workspace.bind("tolerance", TOLERANCE);
     if run.options.get(&OUTSTANDING) {
         workspace.define("holdings", sql!("ownership/outstanding")).await?;

@@ -1,7 +1,7 @@
 //! What looks wrong in a register. Each engine finds the same first example of each kind.
 
 use datafusion::arrow::array::{AsArray, RecordBatch};
-use datafusion::arrow::datatypes::{DataType, Float64Type, Int64Type};
+use datafusion::arrow::datatypes::{DataType, Float64Type};
 
 use super::holdings::percent;
 use super::kernel::{Holdings, Register, TOLERANCE};
@@ -68,10 +68,12 @@ impl Suspicions {
         let name = |row: &RecordBatch, column: &str| run.show_id(&row[column], 0);
         let pair = |row: &RecordBatch| ["owner", "owned"].map(|column| name(row, column));
         let number = |row: &RecordBatch, column: &str| row[column].as_primitive::<Float64Type>().value(0);
-        let excess = workspace.first_row(sql!("ownership/excess")).await?.map(|row| {
-            (row["companies"].as_primitive::<Int64Type>().value(0) as usize, name(&row, "owned"), number(&row, "total"))
-        });
-        let mut found = Self { excess, ..Self::default() };
+        let (mut found, companies) = (Self::default(), workspace.define("excess", sql!("ownership/excess")).await?);
+        if companies > 0 {
+            let first = workspace.collect("SELECT * FROM excess ORDER BY owned LIMIT 1").await?;
+            found.excess = Some((companies, name(&first, "owned"), number(&first, "total")));
+        }
+        workspace.remove(&["excess"])?;
         if workspace.rows("links") < workspace.rows("holdings") {
             found.repeated_row = workspace
                 .first_row(sql!("ownership/repeated_row"))

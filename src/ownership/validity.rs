@@ -13,7 +13,7 @@ use futures::{StreamExt, TryStreamExt};
 use super::signatures::{AS_OF, COMPANY, OWNER, VALID_FROM, VALID_UNTIL, WITHOUT_ENDED};
 use crate::error::{At, Result, error};
 use crate::formats::{DateProfile, DateSpelling, is_missing_date};
-use crate::function::{Call, Column, Input, Run};
+use crate::function::{Call, Column, Input, InputRows, Run};
 use crate::graph::{value_type, whole_numbers};
 
 const PERIOD: [Column; 2] = [VALID_FROM, VALID_UNTIL];
@@ -181,4 +181,12 @@ pub(super) async fn read(run: &Run, input: &Input) -> Result<SendableRecordBatch
         Ok(batch.project(&kept)?)
     });
     Ok(Box::pin(RecordBatchStreamAdapter::new(schema, counted)))
+}
+
+/// The same for rounds. With no dates to look at, the rows need not pass through this process.
+pub(super) async fn for_rounds(run: &Run, input: &Input) -> Result<InputRows> {
+    if as_of(run)?.is_none() && !PERIOD.iter().any(|&column| run.has_column(input, column)) {
+        return Ok(InputRows::AsGiven { without: &PERIOD });
+    }
+    read(run, input).await.map(InputRows::Made)
 }

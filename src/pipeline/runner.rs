@@ -222,8 +222,7 @@ impl<'a> Runner<'a> {
             iteration.run(self.session, &step.name).await?;
         }
         let Some(plan) = plan_action(self.session, step).await? else { return Ok(None) };
-        let rows = self.session.workspace.execute(&plan).await?;
-        self.session.workspace.keep(&step.name, rows).await?;
+        self.session.workspace.keep_plan(&step.name, &plan).await?;
         Ok(stamp_of(&plan))
     }
 
@@ -256,7 +255,7 @@ impl<'a> Runner<'a> {
                 .of_kind(ErrorKind::CheckFailed));
         }
         match step.write.clone().map(|target| target.stamped(stamp)) {
-            Some(target) if target.partition_by.is_empty() => {
+            Some(target) if target.partition_by.is_empty() && !session.workspace.writes_on_cluster(&target) => {
                 let rows = session.workspace.read_in_order(&step.name).await?;
                 stage(&session.environment.storage, &target, rows)
                     .await

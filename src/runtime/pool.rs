@@ -6,7 +6,8 @@
 use std::fmt;
 use std::sync::Arc;
 
-use datafusion::arrow::array::{Array, ArrayRef, AsArray, RecordBatch};
+use datafusion::arrow::array::{Array, ArrayRef, AsArray, RecordBatch, RecordBatchOptions};
+use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::error::Result;
 use datafusion::execution::memory_pool::{FairSpillPool, MemoryConsumer, MemoryLimit, MemoryPool, MemoryReservation};
 
@@ -29,6 +30,18 @@ pub(crate) fn batch_bytes(batch: &RecordBatch) -> usize {
         _ => array.to_data().get_slice_memory_size().unwrap_or_else(|_| array.get_array_memory_size()),
     };
     batch.columns().iter().map(bytes).sum()
+}
+
+/// Text that points into large shared buffers is copied out: DataFusion would count those buffers for every batch.
+pub(crate) fn compacted(batch: &RecordBatch, schema: &SchemaRef) -> Result<RecordBatch> {
+    let compact = |array: &ArrayRef| match array.as_string_view_opt() {
+        Some(text) if text.get_buffer_memory_size() > 2 * (text.total_buffer_bytes_used() + text.len() * 16) => {
+            Arc::new(text.gc())
+        }
+        _ => Arc::clone(array),
+    };
+    let options = RecordBatchOptions::new().with_row_count(Some(batch.num_rows()));
+    Ok(RecordBatch::try_new_with_options(Arc::clone(schema), batch.columns().iter().map(compact).collect(), &options)?)
 }
 
 /// Three quarters of what the machine, or the container, has.

@@ -52,6 +52,19 @@ fn sync_folders(file: &Path, levels: usize) -> io::Result<()> {
     folders.flat_map(File::open).try_for_each(|folder| synced(folder.sync_all()))
 }
 
+/// Returns how many folders it had to make.
+fn create_folder_of(file: &Path) -> io::Result<usize> {
+    let missing = file.ancestors().skip(1).take_while(|folder| !folder.exists()).count();
+    file.parent().map_or(Ok(()), std::fs::create_dir_all).map(|()| missing)
+}
+
+/// For a file that is synced already. False if it cannot be renamed, as from one disk to another.
+pub(super) fn rename_durably(from: &Path, to: &Path) -> io::Result<bool> {
+    let new_folders = create_folder_of(to)?;
+    let is_renamed = std::fs::rename(from, to).is_ok();
+    sync_folders(to, 1 + new_folders).map(|()| is_renamed)
+}
+
 impl Location {
     /// The file's name, or the one that it was going to have if it is an unfinished write.
     pub fn final_name(&self) -> &str {
@@ -66,8 +79,7 @@ impl LocalUpload {
     pub(super) fn new(target: PathBuf, is_durable: bool) -> io::Result<Self> {
         let folder = target.parent().unwrap_or(Path::new("."));
         let prefix = format!(".{}{TEMPORARY_MARK}", target.file_name().unwrap_or_default().to_string_lossy());
-        let new_folders = folder.ancestors().take_while(|folder| !folder.exists()).count();
-        std::fs::create_dir_all(folder)?;
+        let new_folders = create_folder_of(&target)?;
         clear_leftovers(folder, &prefix)?;
         // Opened by hand, so that the file gets the usual permissions and not a temporary file's.
         let file = tempfile::Builder::new().prefix(&prefix).make_in(folder, |path| File::create_new(path))?;

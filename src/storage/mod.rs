@@ -17,9 +17,9 @@ mod seekable;
 mod small_text;
 mod store;
 mod transaction;
+mod transfer;
 mod upload;
 
-pub(crate) use folder::StagedFolder;
 pub(crate) use location::{Location, TableName};
 #[cfg(all(feature = "cluster", feature = "cli"))]
 pub(crate) use on_demand::StoresOnDemand;

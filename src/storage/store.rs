@@ -27,8 +27,8 @@ pub(crate) struct File {
 }
 
 impl File {
-    /// A file that a table's log names, and that no listing was asked for.
-    pub fn logged(location: Location, size: u64, version: String) -> Self {
+    /// A file that is known without a listing, as from a table's log.
+    pub fn known(location: Location, size: u64, version: String) -> Self {
         Self { location, size, version, member: None }
     }
 

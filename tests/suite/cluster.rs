@@ -21,14 +21,15 @@ impl Cluster {
         let mut cluster = Self { lab, address: String::new(), processes: Vec::new() };
         cluster.spawn(&["scheduler", "--port=0"], "listens at");
         cluster.address = cluster.log(0).split("listens at ").nth(1).unwrap().lines().next().unwrap().to_string();
-        for _ in 0..executors {
-            let scheduler = format!("--scheduler={}", cluster.address);
-            cluster.spawn(
-                &["executor", &scheduler, "--port=0", "--threads=1", "--work-dir=local"],
-                "registration succeed",
-            );
-        }
+        (0..executors).for_each(|_| _ = cluster.add_executor());
         cluster
+    }
+
+    /// Returns its place among the processes.
+    fn add_executor(&mut self) -> usize {
+        let scheduler = format!("--scheduler={}", self.address);
+        self.spawn(&["executor", &scheduler, "--port=0", "--threads=1", "--work-dir=local"], "registration succeed");
+        self.processes.len() - 1
     }
 
     fn spawn(&mut self, arguments: &[&str], when_ready: &str) {
@@ -162,19 +163,116 @@ fn a_stage_that_is_lost_half_done_gives_no_row_twice() {
 }
 
 #[test]
-fn results_that_are_lost_with_their_executor_fail_the_run() {
+fn a_slow_client_gets_all_rows_though_every_executor_is_lost() {
     let mut cluster = Cluster::start(Lab::new(), 1);
-    cluster.lab.save("SELECT random() AS x FROM range(1000000)", "work/x.parquet").ok();
-    // With no filter, the query would not be worth sending to the cluster.
-    let mut command = cluster.sql("SELECT x, x + 1, x + 2, x + 3, x + 4 FROM 'work/x.parquet' WHERE x > 0", "work");
-    let mut client = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
-    // The client now waits for the pipe, with most of the result still to fetch.
-    client.stdout.as_mut().unwrap().read_exact(&mut [0; 100]).unwrap();
+    cluster.lab.save("SELECT value FROM range(300000)", "work/x.parquet").ok();
+    let mut command = cluster.sql("SELECT value FROM 'work/x.parquet' WHERE value > 0 ORDER BY value DESC", "work");
+    let mut client = command.stdout(Stdio::piped()).spawn().unwrap();
+    // The client now waits for the pipe, with most of the result still to read.
+    client.stdout.as_mut().unwrap().read_exact(&mut [0; "value\n".len()]).unwrap();
     cluster.processes[1].kill().and_then(|()| cluster.processes[1].wait()).unwrap();
     let output = client.wait_with_output().unwrap();
-    assert_eq!(output.status.code(), Some(1));
-    assert_holds(&String::from_utf8_lossy(&output.stderr), &["the cluster at", "run again"]);
+    assert_eq!(output.status.code(), Some(0));
+    let values = String::from_utf8(output.stdout).unwrap();
+    assert!(values.lines().map(|line| line.parse::<i64>().unwrap()).eq((1..300_000).rev()));
     assert_eq!(cluster.lab.files("work"), ["x.parquet"]);
+}
+
+#[test]
+fn rounds_give_the_right_rows_whenever_an_executor_is_killed() {
+    let mut cluster = Cluster::start(Lab::new(), 1);
+    let sql = "SELECT * FROM connected_components((SELECT value * 79 % 503 AS src, (value + 1) * 79 % 503 AS dst FROM range(400)))";
+    let expected = cluster.lab.sql(sql);
+    for tasks in [1, 4, 11, 23] {
+        let doomed = cluster.add_executor();
+        let mut client = cluster.sql(sql, "work").args(["-o", "out/"]).spawn().unwrap();
+        wait_until("its moment comes", || cluster.tasks()[doomed - 1] >= tasks || client.try_wait().unwrap().is_some());
+        assert!(client.try_wait().unwrap().is_none(), "the run was over before task {tasks}");
+        cluster.processes[doomed].kill().unwrap();
+        assert!(client.wait().unwrap().success());
+        assert_rows(cluster.lab.sql("FROM 'out'"), expected.clone(), tasks);
+        assert_eq!(cluster.lab.files("work"), [""; 0]);
+    }
+}
+
+#[test]
+fn ctrl_c_cancels_the_job() {
+    let cluster = Cluster::start(Lab::new(), 1);
+    cluster.lab.save("SELECT value AS n FROM range(300000)", "work/n.parquet").ok();
+    let endless = "SELECT a.n + b.n FROM 'work/n.parquet' a, 'work/n.parquet' b";
+    let mut client = cluster.sql(endless, "work").args(["-o", "out/"]).spawn().unwrap();
+    wait_until("the executor writes", || cluster.lab.files("work").len() > 1);
+    interrupt(&client);
+    assert_eq!(client.wait().unwrap().code(), Some(130));
+    // The executor has one core, which would be taken for hours.
+    cluster.assert_as_local("SELECT sum(n) FROM 'work/n.parquet'", "work");
+    wait_until("all is swept", || cluster.lab.files("work") == ["n.parquet"]);
+    assert_eq!(cluster.lab.files("out"), [""; 0]);
+}
+
+#[test]
+fn every_function_with_rounds_runs_with_its_work_folder_on_s3() {
+    let s3 = S3::start(true);
+    let cluster = Cluster::start(s3.lab(), 2);
+    let table = |name: &str, columns: &str, rows: &str| {
+        let location = format!("s3://bucket/{name}.parquet");
+        cluster.lab.save(&format!("FROM {}", values(columns, rows)), &location).ok();
+        format!("'{location}'")
+    };
+    let held = table("h", "owner, owned, share", "('a', 'b', 0.6), ('b', 'c', 0.7), ('c', 'b', 0.1), ('d', 'c', 0.3)");
+    let edges = table("e", "src, dst, weight", "(1, 2, 3), (2, 3, 1), (1, 3, 2), (4, 5, 1)");
+    let nodes = table("n", "node, label, organization, ceiling", "(1, 'x', 7, 0), (2, 'x', 7, 5), (3, 'y', 7, 9)");
+    let listed = "(SELECT 'a' AS node)";
+    let reference = cluster.lab.run_line("functions --reference").ok().stdout;
+    let summaries = reference.lines().filter_map(|line| line.strip_prefix('`')?.split_once('('));
+    let in_rounds = summaries.filter(|(name, rest)| !name.starts_with("read_") && !rest.contains("Memory engine only"));
+    for (name, _) in in_rounds {
+        let arguments = match name {
+            "blocked" | "sanctions_screen" => format!("{held}, {listed}"),
+            "connected_components" | "dendrogram" => edges.clone(),
+            "organizations" | "organization_check" | "flood" => format!("{edges}, {nodes}"),
+            "random_walk" => format!("{edges}, turns => 2, seed => 1"),
+            _ => held.clone(),
+        };
+        let (sql, before) = (format!("SELECT * FROM {name}({arguments})"), cluster.tasks().iter().sum::<usize>());
+        Finished::of(cluster.sql(&sql, "s3://bucket/work/").args(["-o", "s3://bucket/out/"])).ok();
+        assert_rows(cluster.lab.sql("FROM 's3://bucket/out/'"), cluster.lab.sql(&sql), name);
+        assert!(cluster.tasks().iter().sum::<usize>() > before + 4, "{name}");
+        assert_eq!(s3.disk.files("bucket/work"), [""; 0], "{name}");
+    }
+    assert!(cluster.tasks().iter().all(|&tasks| tasks > 100), "{:?}", cluster.tasks());
+}
+
+#[test]
+fn executors_check_an_input_as_the_client_would() {
+    let cluster = Cluster::start(Lab::new(), 1);
+    let rows = "(18446744073709551615, 2, 60), (2, 3, 50), (NULL, 3, 1000)";
+    let typed = "arrow_cast(a, 'UInt64') AS owner, arrow_cast(b, 'UInt64') AS owned, c AS share";
+    cluster.lab.save(&format!("SELECT {typed} FROM {}", values("a, b, c", rows)), "h.parquet").ok();
+    let sql = "SELECT * FROM ownership('h.parquet', unit => 'percent')";
+    Finished::of(cluster.sql(sql, "work").args(["-o", "out/"])).ok().says(&["h.parquet: skipped 1 row"]);
+    assert_rows(cluster.lab.sql("FROM 'out'"), cluster.lab.sql(sql), sql);
+    Finished::of(&mut cluster.sql("FROM ownership('h.parquet')", "work")).fails(&["h.parquet, row 1", "percent"]);
+}
+
+#[test]
+fn executors_write_folders_in_order_and_by_partition() {
+    let cluster = Cluster::start(Lab::new(), 2);
+    let lab = &cluster.lab;
+    lab.save("SELECT value AS n, value % 3 AS k FROM range(1000)", "work/n.parquet").ok();
+    lab.write(
+        "p.yaml",
+        "steps:
+  - {name: a, sql: FROM 'work/n.parquet' ORDER BY n DESC, write: sorted/, show: 2}
+  - {name: b, sql: FROM a WHERE n > 0, write: {path: split/, partition_by: k}}
+  - {name: c, sql: FROM a WHERE n < 0, write: empty/}",
+    );
+    lab.run_line(&format!("run p.yaml --cluster {} --work-dir work", cluster.address)).ok();
+    let sorted = lab.run(&["sql", "SELECT n FROM 'sorted'", "--threads=1", "--format=csv"]).ok().stdout;
+    assert!(sorted.lines().skip(1).map(|line| line.parse::<i64>().unwrap()).eq((0..1000).rev()));
+    assert_eq!(lab.sql("SELECT k, count(*) FROM 'split' GROUP BY k ORDER BY k"), rows("0,333; 1,333; 2,333"));
+    assert_eq!(lab.sql("SELECT count(n), count(k) FROM 'empty'"), rows("0,0"));
+    assert_eq!(lab.files("work"), ["n.parquet"]);
 }
 
 #[test]

@@ -75,3 +75,23 @@ fn ctrl_c_leaves_no_checkpoint() {
     assert_eq!(child.wait().unwrap().code(), Some(130));
     assert_eq!(lab.path("work").read_dir().unwrap().count(), 0);
 }
+
+#[test]
+fn tables_that_are_shuffled_and_sorted_in_ranges_give_the_kernels_rows() {
+    let lab = Lab::new();
+    // Few weights, so that the ranges must also be cut among ties; and many organizations, for several ranges of roots.
+    let edges =
+        "(SELECT value * 7919 % 100003 AS src, value * 31 % 99991 AS dst, value % 3 AS weight FROM range(140000))";
+    let nodes = "(SELECT 'n' || value AS node, 1 AS label FROM range(140000))";
+    let previous = "(SELECT 'n' || value * 9 AS node, 1 AS label, value + 5 AS organization FROM range(15000))";
+    for sql in [
+        format!("SELECT count(*), sum(id * parent % 1009), sum(size) FROM dendrogram({edges})"),
+        format!(
+            "SELECT count(DISTINCT organization), sum(organization * substr(node, 2)::BIGINT % 1009) \
+             FROM organizations((SELECT 'n1' AS src, 'n2' AS dst), {nodes}, previous => {previous})"
+        ),
+    ] {
+        let flags = ["--engine=relational", "--memory-limit=32MB", "--threads=2", "--format=csv"];
+        assert_eq!(lab.run(&[&["sql", &sql], &flags[..]].concat()).ok().stdout, lab.try_sql(&sql).ok().stdout, "{sql}");
+    }
+}

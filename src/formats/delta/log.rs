@@ -45,7 +45,7 @@ impl DeltaLog {
     /// The log as an input, whose version is the table's.
     pub fn as_input(&self) -> File {
         let version = format!("{} {}", self.snapshot.table_configuration().metadata().id(), self.snapshot.version());
-        File::logged(self.kernel.table.join(DELTA_LOG), 0, version)
+        File::known(self.kernel.table.join(DELTA_LOG), 0, version)
     }
 
     /// The table, or the part of it whose files a `location` inside it takes in.
@@ -59,7 +59,7 @@ impl DeltaLog {
         let mut files = Vec::new();
         for entry in logged {
             let version = entry.modification_time.to_string();
-            files.push((File::logged(kernel.locate(&entry.path)?, entry.size as u64, version), entry));
+            files.push((File::known(kernel.locate(&entry.path)?, entry.size as u64, version), entry));
         }
         let (wanted, table) = (location.canonical(), &kernel.table);
         if wanted != table.canonical() {

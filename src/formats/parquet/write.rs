@@ -42,12 +42,16 @@ pub(super) fn write(Output { schema, rows, sink, options, .. }: Output) -> Resul
     let stamp = options.stamp.as_deref();
     let mut properties = WriterProperties::builder()
         .set_compression(Compression::SNAPPY)
-        .set_statistics_enabled(EnabledStatistics::Chunk)
+        .set_statistics_enabled(if options.is_scratch { EnabledStatistics::None } else { EnabledStatistics::Chunk })
+        .set_dictionary_enabled(!options.is_scratch)
         .set_write_batch_size(8192)
         .set_key_value_metadata(stamp.map(|stamp| vec![KeyValue::new(STAMP_KEY.to_string(), stamp.to_string())]));
     // Numbers here are mostly ids and measures, for which a dictionary costs much and saves little.
     for field in schema.fields().iter().filter(|field| field.data_type().is_numeric()) {
         properties = properties.set_column_dictionary_enabled(field.name().as_str().into(), false);
+        if options.is_scratch {
+            properties = properties.set_column_compression(field.name().as_str().into(), Compression::UNCOMPRESSED);
+        }
     }
     let mut properties = properties.build();
     let declared = if options.keeps_views { Schema::clone(schema) } else { portable(schema) };

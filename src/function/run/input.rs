@@ -1,4 +1,4 @@
-//! Reading a run's inputs: as a stream, into memory, or into a workspace for rounds.
+//! Reading a run's inputs, as a stream or into memory.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -8,8 +8,7 @@ use datafusion::arrow::datatypes::ArrowPrimitiveType;
 use datafusion::execution::SendableRecordBatchStream;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::{StatisticsArgs, StatisticsContext, execute_stream};
-use futures::future::BoxFuture;
-use futures::{FutureExt, StreamExt, TryStreamExt, stream};
+use futures::{StreamExt, TryStreamExt, stream};
 
 use super::Run;
 use crate::error::{Error, Result, counted};
@@ -17,8 +16,6 @@ use crate::function::columns::{Input, Kind, OnNull};
 use crate::function::id_columns::is_point_zero;
 use crate::iterate::Workspace;
 use crate::runtime::pool::batch_bytes;
-
-type InputReader = for<'a> fn(&'a Run, &'a Input) -> BoxFuture<'a, Result<SendableRecordBatchStream>>;
 
 /// Rows in memory.
 #[derive(Debug, Default)]
@@ -48,7 +45,7 @@ impl Table {
 
 impl Run {
     /// Where an input stands among those that were given.
-    fn position(&self, input: &Input) -> Option<usize> {
+    pub(super) fn position(&self, input: &Input) -> Option<usize> {
         self.task.call.inputs.iter().position(|given| given.declared.name == input.name)
     }
 
@@ -56,7 +53,7 @@ impl Run {
     pub async fn read(&self, input: &Input) -> Result<SendableRecordBatchStream> {
         let Some(index) = self.position(input) else {
             let declared = self.signature.input(input.name).unwrap_or(input);
-            return Ok(Box::pin(RecordBatchStreamAdapter::new(self.clean_schema(declared), stream::empty())));
+            return Ok(Box::pin(RecordBatchStreamAdapter::new(self.clean_schema(declared, &[]), stream::empty())));
         };
         match self.loose_inputs().await? {
             Some(inputs) => inputs.read(self.task.call.inputs[index].declared).await,
@@ -70,19 +67,13 @@ impl Run {
             false => Arc::clone(&self.inputs[index]),
             true => self.task.state.create_physical_plan(&input.plan).await?,
         };
-        let has_integers = self.ids.is_text()
-            && self
-                .task
-                .call
-                .inputs
-                .iter()
-                .flat_map(|input| input.types_of(|kind| matches!(kind, Kind::Id)))
-                .any(|data_type| data_type.is_numeric());
+        let (has_integers, cleaner) = (self.mixes_numbers_and_text(), self.cleaner(input, &[]));
+        let schema = Arc::clone(&cleaner.schema);
         let skipped = Arc::new(AtomicUsize::new(0));
         let (run, counter) = (self.clone(), Arc::clone(&skipped));
         let rows = execute_stream(plan, Arc::clone(&self.context))?.map(move |batch| {
             let batch = batch?;
-            let cleaned = run.clean(&run.task.call.inputs[index], &batch)?;
+            let cleaned = cleaner.clean(&batch).map_err(|unclean| unclean.explain(&run.task.call.inputs[index]))?;
             run.caution_of_nested_ids(index, &cleaned)?;
             if has_integers {
                 run.caution_of_point_zero(index, &cleaned)?;
@@ -94,10 +85,12 @@ impl Run {
         let end = stream::once(async move {
             run.warn_of_skipped(index, skipped.load(Relaxed)).err().map(|fault| Err(fault.into()))
         });
-        Ok(Box::pin(RecordBatchStreamAdapter::new(
-            self.clean_schema(input.declared),
-            rows.chain(end.filter_map(std::future::ready)),
-        )))
+        Ok(Box::pin(RecordBatchStreamAdapter::new(schema, rows.chain(end.filter_map(std::future::ready)))))
+    }
+
+    pub(super) fn mixes_numbers_and_text(&self) -> bool {
+        let mut types = self.task.call.inputs.iter().flat_map(|input| input.types_of(|kind| matches!(kind, Kind::Id)));
+        self.ids.is_text() && types.any(|data_type| data_type.is_numeric())
     }
 
     /// Where another column has the id as an integer, `2.0` in a column of text would be a node of its own.
@@ -124,7 +117,7 @@ impl Run {
     }
 
     /// JSON that holds a table by its columns reads as one row of nested values. A batch's first row is enough to tell.
-    fn caution_of_nested_ids(&self, index: usize, batch: &RecordBatch) -> Result<()> {
+    pub(super) fn caution_of_nested_ids(&self, index: usize, batch: &RecordBatch) -> Result<()> {
         let input = &self.task.call.inputs[index];
         let is_nested =
             |id: &str| id.starts_with(['{', '[']) && serde_json::from_str::<serde::de::IgnoredAny>(id).is_ok();
@@ -140,7 +133,7 @@ impl Run {
         })
     }
 
-    fn warn_of_skipped(&self, index: usize, rows: usize) -> Result<()> {
+    pub(super) fn warn_of_skipped(&self, index: usize, rows: usize) -> Result<()> {
         let input = &self.task.call.inputs[index];
         let is_needed = |name: &str| {
             input.declared.columns.iter().any(|column| column.name == name && column.nulls == OnNull::SkipRow)
@@ -219,23 +212,5 @@ impl Run {
             self.compute(move |run| visit(run, batch))
         };
         rows.map_err(Error::from).try_for_each_concurrent(2 * rayon::current_num_threads(), each).await
-    }
-
-    /// A workspace for rounds, with the given inputs as tables of their names.
-    pub async fn workspace(&self, inputs: &[&Input]) -> Result<Workspace> {
-        self.workspace_with(inputs, |run, input| run.read(input).boxed()).await
-    }
-
-    /// The same, with rows that an engine makes of each input's.
-    pub async fn workspace_with(&self, inputs: &[&Input], read: InputReader) -> Result<Workspace> {
-        let mut workspace = Workspace::private(&self.context, self.environment.services());
-        workspace.rounds = Arc::clone(&self.task.rounds);
-        for input in inputs {
-            workspace.keep(input.name, read(self, input).await?).await?;
-        }
-        for input in inputs {
-            self.check_nodes_in(&workspace, input, inputs).await?;
-        }
-        Ok(workspace)
     }
 }

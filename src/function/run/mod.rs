@@ -5,6 +5,7 @@ mod loose;
 mod matching;
 mod memory;
 mod output;
+mod rounds;
 
 use std::collections::HashSet;
 use std::ops::Deref;
@@ -12,7 +13,6 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 use datafusion::arrow::array::{Array, RecordBatch};
-use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::error::Result as DataFusionResult;
 use datafusion::execution::memory_pool::MemoryReservation;
 use datafusion::execution::{SessionState, TaskContext};
@@ -22,9 +22,10 @@ use tokio::sync::mpsc::Sender;
 
 pub(crate) use self::input::Table;
 pub(crate) use self::loose::look_alike_texts;
+pub(crate) use self::rounds::InputRows;
 use super::call::Call;
 pub(crate) use super::clean::BATCH_ROWS;
-use super::columns::Output;
+use super::finish::Finisher;
 use super::options::SEED;
 use crate::error::Result;
 use crate::runtime::threads::{Cancel, compute};
@@ -35,9 +36,7 @@ use crate::storage::Transaction;
 #[derive(Debug)]
 pub(super) struct Task {
     pub call: Call,
-    /// The columns that the query wants.
-    pub output: Vec<Output>,
-    pub schema: SchemaRef,
+    pub finisher: Arc<Finisher>,
     pub state: SessionState,
     /// Whether each input's plan has run. A plan cannot run twice, so a second reading plans it again.
     pub was_read: Vec<AtomicBool>,

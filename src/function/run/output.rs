@@ -4,19 +4,17 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use datafusion::arrow::array::{ArrayRef, AsArray, ListArray, RecordBatch, RecordBatchOptions};
-use datafusion::arrow::compute::cast;
-use datafusion::arrow::datatypes::Field;
+use datafusion::arrow::array::{ArrayRef, RecordBatch};
 use futures::{StreamExt, TryStreamExt, stream};
 
 use super::{BATCH_ROWS, Run};
-use crate::error::{Error, Result, error};
-use crate::function::columns::{Kind, OutputColumn};
+use crate::error::{Error, Result};
+use crate::function::columns::OutputColumn;
 use crate::iterate::Workspace;
 
 impl Run {
     pub fn wants(&self, column: impl OutputColumn) -> bool {
-        self.task.output.iter().any(|output| output.name == column.output().name)
+        self.task.finisher.outputs.iter().any(|output| output.name == column.output().name)
     }
 
     /// A batch of the result. `column` is asked only for those that the query wants, and gives ids as engines see them.
@@ -25,33 +23,9 @@ impl Run {
         rows: usize,
         mut column: impl FnMut(C) -> Result<ArrayRef>,
     ) -> Result<RecordBatch> {
-        self.batch_by_name(rows, |name| {
-            C::COLUMNS.iter().find(|known| known.output().name == name).map(|&known| column(known))
-        })
-    }
-
-    fn batch_by_name(
-        &self,
-        rows: usize,
-        mut column: impl FnMut(&str) -> Option<Result<ArrayRef>>,
-    ) -> Result<RecordBatch> {
-        let mut arrays = Vec::new();
-        for (output, field) in self.task.output.iter().zip(self.task.schema.fields()) {
-            let array = column(output.name).ok_or_else(|| error!("the engine lacks the column {}", output.name))??;
-            arrays.push(match output.kind {
-                Kind::Id => self.ids.to_outer(&array)?,
-                Kind::Sequence => self.sequence.to_outer(&array)?,
-                Kind::Label => self.labels.to_outer(&array)?,
-                Kind::IdList => {
-                    let (_, offsets, ids, nulls) = array.as_list::<i32>().clone().into_parts();
-                    let item = Arc::new(Field::new_list_field(self.ids.outer.clone(), true));
-                    Arc::new(ListArray::try_new(item, offsets, self.ids.to_outer(&ids)?, nulls)?)
-                }
-                _ => cast(&array, field.data_type())?,
-            });
-        }
-        let options = RecordBatchOptions::new().with_row_count(Some(rows));
-        Ok(RecordBatch::try_new_with_options(Arc::clone(&self.task.schema), arrays, &options)?)
+        self.task
+            .finisher
+            .batch(rows, |name| C::COLUMNS.iter().find(|known| known.output().name == name).map(|&known| column(known)))
     }
 
     pub async fn send(&self, batch: RecordBatch) -> Result<()> {
@@ -94,12 +68,19 @@ impl Run {
 
     /// Sends a batch whose columns have the names of the output.
     pub async fn send_named(&self, batch: &RecordBatch) -> Result<()> {
-        self.send(self.batch_by_name(batch.num_rows(), |name| batch.column_by_name(name).cloned().map(Ok))?).await
+        self.send(self.task.finisher.of_named(batch)?).await
     }
 
     /// Sends the result of a query, whose columns have the names of the output.
     pub async fn send_query(&self, workspace: &Workspace, sql: &str) -> Result<()> {
-        let mut rows = workspace.query(sql).await?;
+        let plan = workspace.plan(sql).await?;
+        if let Some(handover) = &self.handover
+            && let Some(checkpoint) = workspace.write_on_cluster(&plan, None, self.task.finisher.clone()).await?
+        {
+            handover.lock().push(checkpoint);
+            return Ok(());
+        }
+        let mut rows = workspace.execute(&plan).await?;
         while let Some(batch) = rows.try_next().await? {
             self.send_named(&batch).await?;
         }

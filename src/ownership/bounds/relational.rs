@@ -1,11 +1,11 @@
 //! The relational engine for bands: the rounds of exact shares, run over one bound after the other.
 
-use futures::FutureExt;
+use futures::{FutureExt, TryFutureExt};
 
 use super::bands;
 use super::signatures::{CONTROLS, HOLDINGS, IS_PERSON, tests};
 use crate::error::Result;
-use crate::function::{Input, Run};
+use crate::function::{Input, InputRows, Run};
 use crate::iterate::Operation::{Append, Define};
 use crate::iterate::{Rounds, Until, Workspace, sql};
 use crate::ownership::holdings::{Takeover, least_share, path_method, threshold};
@@ -25,7 +25,8 @@ const fn columns(side: Side) -> [&'static str; 2] {
 /// A workspace with the inputs, `bands` and `accounted`, as the kernel's register has them.
 async fn load(run: &Run, others: &[&Input]) -> Result<Workspace> {
     let inputs = [&[&HOLDINGS, &CONTROLS], others].concat();
-    let mut workspace = run.workspace_with(&inputs, |run, input| bands::read(run, input).boxed()).await?;
+    let mut workspace =
+        run.workspace_with(&inputs, |run, input| bands::read(run, input).map_ok(InputRows::Made).boxed()).await?;
     workspace.bind("tolerance", TOLERANCE);
     workspace.define("links", sql!("ownership/bounds/pairs")).await?;
     Suspicions::in_rounds(run, &mut workspace).await?.report_on_bands(run)?;
