@@ -86,8 +86,8 @@ impl Registered {
         let Definition { layout, columns, keys, with_defaults, .. } = &self.definition;
         let values: Vec<_> = self.parts.iter().map(|part| &part.values).collect();
         let version = sha256(format!("{:?}", (layout, columns, keys, with_defaults, values)).as_bytes());
-        let folders = self.parts.iter().map(|part| File::logged(part.folder.clone(), 0, String::new()));
-        std::iter::once(File::logged(location.clone(), 0, version)).chain(folders).collect()
+        let folders = self.parts.iter().map(|part| File::known(part.folder.clone(), 0, String::new()));
+        std::iter::once(File::known(location.clone(), 0, version)).chain(folders).collect()
     }
 
     /// The files, and for each the number of its part.
