@@ -7,7 +7,7 @@ pub(crate) mod threads;
 mod value;
 
 pub use monitor::Notice;
-pub(crate) use monitor::{CallRecord, Monitor};
+pub(crate) use monitor::{CallRecord, Monitor, Progress};
 pub use settings::{Engine, Settings};
 pub use value::Value;
 pub(crate) use value::Variables;

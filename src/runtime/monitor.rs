@@ -1,8 +1,9 @@
 //! Where a session's warnings, cautions, notes and progress go.
 
 use std::fmt;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::{Arc, Weak};
+use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 
@@ -39,6 +40,35 @@ pub(crate) struct Journal {
     pub calls: Vec<CallRecord>,
 }
 
+#[derive(Debug)]
+struct Work {
+    what: String,
+    total: u64,
+    done: AtomicU64,
+    began: Instant,
+}
+
+/// Work of a known size, which a terminal shows as a bar until this is dropped.
+#[derive(Debug)]
+#[must_use]
+pub(crate) struct Progress(Arc<Work>);
+
+impl Progress {
+    /// Adds `done` to what is done already.
+    pub fn advance(&self, done: u64) {
+        self.0.done.fetch_add(done, Ordering::Relaxed);
+    }
+}
+
+/// How far some work has come.
+#[cfg_attr(not(feature = "cli"), allow(dead_code))]
+pub(crate) struct Standing {
+    pub what: String,
+    /// From 0 up to, but not including, 1.
+    pub fraction: f64,
+    pub elapsed: Duration,
+}
+
 pub(crate) struct Monitor {
     strict: bool,
     pedantic: bool,
@@ -47,6 +77,8 @@ pub(crate) struct Monitor {
     listener: NoticeListener,
     journal: Mutex<Journal>,
     activity: Mutex<String>,
+    /// The oldest first.
+    works: Mutex<Vec<Weak<Work>>>,
     interrupted: AtomicBool,
 }
 
@@ -81,6 +113,7 @@ impl Monitor {
             listener: listener.unwrap_or_else(|| Arc::new(log)),
             journal: Mutex::default(),
             activity: Mutex::default(),
+            works: Mutex::default(),
             interrupted: AtomicBool::new(false),
         }
     }
@@ -141,6 +174,28 @@ impl Monitor {
 
     pub fn activity(&self) -> String {
         self.activity.lock().clone()
+    }
+
+    /// Begins work of `total` units, such as turns or bytes.
+    pub fn progress(&self, what: impl Into<String>, total: u64) -> Progress {
+        let work = Arc::new(Work { what: what.into(), total, done: AtomicU64::new(0), began: Instant::now() });
+        let mut works = self.works.lock();
+        works.retain(|work| work.strong_count() > 0);
+        works.push(Arc::downgrade(&work));
+        Progress(work)
+    }
+
+    /// The oldest work that is under way, since later work is often a part of it.
+    #[cfg_attr(not(feature = "cli"), allow(dead_code))]
+    pub fn standing(&self) -> Option<Standing> {
+        self.works.lock().iter().filter_map(Weak::upgrade).find_map(|work| {
+            let done = work.done.load(Ordering::Relaxed);
+            (0 < done && done < work.total).then(|| Standing {
+                what: work.what.clone(),
+                fraction: done as f64 / work.total as f64,
+                elapsed: work.began.elapsed(),
+            })
+        })
     }
 
     /// Stops blocking work, which dropping a future does not reach.
