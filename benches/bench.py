@@ -16,10 +16,15 @@ CACHE = Path(os.environ.get("XDG_CACHE_HOME", Path.home() / ".cache")) / "arrowr
 class Cost:
     seconds: float
     megabytes: float
+    processor_seconds: float
 
     @staticmethod
     def typical(costs: list["Cost"]) -> "Cost":
-        return Cost(statistics.median(cost.seconds for cost in costs), max(cost.megabytes for cost in costs))
+        return Cost(
+            statistics.median(cost.seconds for cost in costs),
+            max(cost.megabytes for cost in costs),
+            statistics.median(cost.processor_seconds for cost in costs),
+        )
 
     def __str__(self) -> str:
         return f"{self.seconds:.{2 if self.seconds < 10 else 1}f} s, {self.megabytes:,.0f} MB"
@@ -32,11 +37,11 @@ def measure(command: list[str], folder: Path) -> Cost:
     seconds = time.perf_counter() - started
     if status != 0:
         sys.exit(f"failed in {folder}: {' '.join(command)}")
-    return Cost(seconds, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
+    return Cost(seconds, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10), usage.ru_utime + usage.ru_stime)
 
 
 def build() -> str:
-    subprocess.run(["cargo", "build", "--release", "--locked"], cwd=HERE.parent, check=True)
+    subprocess.run(["cargo", "build", "--release", "--locked", "--features=cluster"], cwd=HERE.parent, check=True)
     return str(HERE.parent / os.environ.get("CARGO_TARGET_DIR", "target") / "release" / "arrowroot")
 
 

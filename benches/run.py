@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from bench import Bench, Cost, build, measure
+from cluster import cluster
 
 Rows = Iterator[list[object]]
 
@@ -87,10 +88,10 @@ def variants(bench: Bench) -> Rows:
 
 
 def rounds(bench: Bench) -> Rows:
-    yield ["Job", "Rounds", "No limit", "With --memory-limit 512MB"]
+    yield ["Job", "Kernel", "Rounds", "No limit", "With --memory-limit 512MB", "Limited / kernel"]
     for job in (OWNERSHIP, COMPONENTS, FLOODING):
         folder = bench.data(job.shapes[0])
-        bench.ours(folder, job.sql)
+        kernel = bench.ours(folder, job.sql)
         steps = [{"name": "job", "sql": job.sql, "write": "rounds.parquet"}]
         (folder / "job.yaml").write_text(json.dumps({"steps": steps}))
         costs = []
@@ -98,7 +99,31 @@ def rounds(bench: Bench) -> Rows:
             flags = ["--engine", "relational", "--force", "--summary", "summary.json", *limit]
             costs.append(bench.median([bench.binary, "run", "job.yaml", *flags], folder))
             bench.compare(folder, job.name, "rounds.parquet")
-        yield [job.name, json.loads((folder / "summary.json").read_text())["steps"][0]["rounds"], *costs]
+        count = json.loads((folder / "summary.json").read_text())["steps"][0]["rounds"]
+        yield [job.name, kernel, count, *costs, f"{costs[1].seconds / kernel.seconds:.1f}"]
+    yield ["ownership by DuckDB", "", "", bench.peer(bench.data(OWNERSHIP.shapes[0]), OWNERSHIP.name), "", ""]
+
+
+def on_cluster(bench: Bench, job: Job, times: float, executors: int) -> tuple[Cost, float]:
+    """The client's cost, and its share of all processor time."""
+    folder = bench.data(job.shapes[0], times=times)
+    with cluster(bench.binary, executors) as running:
+        flags = ["--cluster", running.address, "--work-dir", str(folder)]
+        client = measure([bench.binary, "sql", job.sql, "-o", "parts/", *flags], folder)
+        share = client.processor_seconds / (client.processor_seconds + running.processor_seconds())
+    bench.ours(folder, job.sql)
+    bench.compare(folder, job.name, "parts/")
+    return client, share
+
+
+def executors(bench: Bench) -> Rows:
+    yield ["Job", "Size", "Two executors; client's memory", "Client's share of CPU", "One executor", "One / two"]
+    for job in (OWNERSHIP, COMPONENTS):
+        (two, share), (one, _) = on_cluster(bench, job, 1, 2), on_cluster(bench, job, 1, 1)
+        yield [job.name, "1", two, f"{share:.1%}", one, f"{one.seconds / two.seconds:.2f}"]
+    for job in (OWNERSHIP, COMPONENTS):
+        two, share = on_cluster(bench, job, 5, 2)
+        yield [job.name, "5", two, f"{share:.1%}", "", ""]
 
 
 def scale(bench: Bench) -> Rows:
@@ -160,7 +185,8 @@ def state(bench: Bench) -> Rows:
 
 
 TABLES: dict[str, Callable[[Bench], Rows]] = {
-    table.__name__: table for table in (peers, ids_and_threads, variants, bands, psc, look_alikes, state, rounds, scale)
+    table.__name__: table
+    for table in (peers, ids_and_threads, variants, bands, psc, look_alikes, state, rounds, executors, scale)
 }
 
 

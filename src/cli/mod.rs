@@ -30,7 +30,7 @@ pub fn main() -> ExitCode {
     let command = Arguments::parse_from(shelob::expand_tgt_flag(std::env::args_os())).command;
     if command.limits_memory() {
         // SAFETY: the process starts its first thread below.
-        unsafe { allocator::return_freed_pages_at_once() }
+        unsafe { allocator::return_freed_pages_soon() }
     }
     let thread = std::thread::Builder::new().stack_size(STACK_BYTES).spawn(|| execute(command));
     let result = thread

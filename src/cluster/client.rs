@@ -20,6 +20,9 @@ use crate::error::{Error, Result, error};
 /// A batch of long texts can be far larger than Ballista's default of 16 MiB.
 pub(super) const MAX_MESSAGE_BYTES: u32 = 1 << 30;
 
+/// Each task builds the hash table of a join's broadcast side anew, which at Ballista's 128 MiB takes most of its time.
+const BROADCAST_BYTES: &str = "8388608";
+
 pub(super) const ANSWER_WITHIN: Duration = Duration::from_secs(5);
 /// How long a cluster may be without an executor, as when one is starting.
 const PATIENCE: Duration = Duration::from_secs(10);
@@ -79,6 +82,7 @@ pub(super) fn configured(config: SessionConfig) -> SessionConfig {
     let mut config = config
         .upgrade_for_ballista()
         .with_ballista_grpc_client_max_message_size(MAX_MESSAGE_BYTES as usize)
+        .set_str("ballista.optimizer.broadcast_join_threshold_bytes", BROADCAST_BYTES)
         .set_str("ballista.client.grpc_http2_keepalive_interval_seconds", "10");
     config.options_mut().optimizer.enable_join_dynamic_filter_pushdown = false;
     config

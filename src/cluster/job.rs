@@ -90,6 +90,14 @@ async fn fetch(mut places: Vec<PartitionLocation>) -> Result<Vec<RecordBatch>> {
     Ok(batches)
 }
 
+/// Our scheduler cancels a job that has lost work. But a fetch that breaks off, or that a join shares among its
+/// partitions, fails its task like any other error.
+fn is_loss(failure: &str) -> bool {
+    const OF_THE_NETWORK: [&str; 6] =
+        ["FetchFailed", "Shuffle fetch", "Grpc", "transport error", "h2 protocol", "Status { code:"];
+    failure == "Cancelled" || OF_THE_NETWORK.iter().any(|sign| failure.contains(sign))
+}
+
 pub(super) enum Outcome {
     Rows(Vec<RecordBatch>),
     /// Work was lost with an executor, for this reason.
@@ -113,8 +121,7 @@ pub(super) async fn run(address: &Address, plan: &Arc<dyn ExecutionPlan>, config
         running.job_id =
             matches!(job.status, None | Some(Status::Queued(_) | Status::Running(_))).then(|| job.job_id.clone());
         match job.status {
-            // Our scheduler cancels a job that has lost work.
-            Some(Status::Failed(failed)) if failed.error == "Cancelled" => return Ok(Outcome::Lost(failed.error)),
+            Some(Status::Failed(failed)) if is_loss(&failed.error) => return Ok(Outcome::Lost(failed.error)),
             Some(Status::Failed(failed)) => return Err(Error::new(failed.error)),
             Some(Status::Successful(done)) => {
                 let rows = fetch(done.partition_location).await;

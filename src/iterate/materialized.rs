@@ -36,17 +36,24 @@ pub(super) struct InMemory {
     store: Arc<TableStore>,
     pub batches: Vec<RecordBatch>,
     bytes: usize,
+    /// How much the store may hold with these.
+    budget: usize,
 }
 
 impl InMemory {
-    pub fn new(store: &Arc<TableStore>) -> Self {
-        Self { store: Arc::clone(store), batches: Vec::new(), bytes: 0 }
+    fn of_table(store: &Arc<TableStore>) -> Self {
+        Self { store: Arc::clone(store), batches: Vec::new(), bytes: 0, budget: store.budget }
+    }
+
+    /// A shuffle is gone before its query ends, and the operators that read it need little.
+    pub fn of_shuffle(store: &Arc<TableStore>) -> Self {
+        Self { store: Arc::clone(store), batches: Vec::new(), bytes: 0, budget: store.budget.saturating_mul(2) }
     }
 
     /// Gives the batch back if there is no room for it.
     pub fn try_push(&mut self, batch: RecordBatch) -> Result<(), RecordBatch> {
-        let (bytes, TableStore { reservation, budget, .. }) = (batch_bytes(&batch), &*self.store);
-        if reservation.size() + bytes > *budget || reservation.try_grow(bytes).is_err() {
+        let (bytes, reservation) = (batch_bytes(&batch), &self.store.reservation);
+        if reservation.size() + bytes > self.budget || reservation.try_grow(bytes).is_err() {
             return Err(batch);
         }
         self.bytes += bytes;
@@ -88,7 +95,7 @@ impl TableStore {
         let mut table = Materialized::empty(&stream.schema());
         let schema = Arc::clone(&table.schema);
         let mut stream = stream.map(move |batch| compacted(&batch?, &schema));
-        let mut held = InMemory::new(self);
+        let mut held = InMemory::of_table(self);
         while let Some(batch) = stream.try_next().await? {
             if let Err(batch) = held.try_push(batch) {
                 let so_far = std::mem::take(&mut held.batches).into_iter().chain([batch]);

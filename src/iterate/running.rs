@@ -22,7 +22,7 @@ use crate::storage::{Staged, Transaction};
 /// So much of a query's input makes one partition. On one machine its hash tables then stay in the processor's cache;
 /// on a cluster each task has a cost of its own to pay off.
 const PARTITION_BYTES: usize = 2 << 20;
-const CLUSTER_PARTITION_BYTES: usize = 32 << 20;
+const CLUSTER_PARTITION_BYTES: usize = 16 << 20;
 const MAX_PARTITIONS: usize = 4096;
 
 /// The side of a join that has at most so many rows is held whole, which spares the other side a shuffle.

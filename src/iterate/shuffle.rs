@@ -1,7 +1,5 @@
 //! Rows dealt into buckets by the hash of their keys, and kept in memory or on disk until each bucket's turn comes.
 
-use std::fs::File;
-use std::io::{Read, Seek, SeekFrom, Write};
 use std::sync::Arc;
 
 use datafusion::arrow::array::{RecordBatch, UInt32Array};
@@ -18,20 +16,30 @@ use futures::TryStreamExt;
 use parking_lot::Mutex;
 
 use super::materialized::{InMemory, TableStore};
-use crate::error::{At, Error, Result};
+use crate::error::{Error, Result};
 use crate::runtime::pool::{batch_bytes, compacted};
-use crate::storage::Location;
+use crate::storage::{Extent, SpillFile};
 
-/// Rows wait until each bucket gets about so many, since smaller batches cost more than they carry.
+/// So many rows are put in order of bucket at once. A column of more would not stay in the processor's cache.
+const ROWS_PER_RUN: usize = 1 << 15;
+
+/// Runs wait until each bucket gets about so many rows, since smaller batches cost more than they carry.
 const ROWS_PER_PIECE: usize = 4096;
 
 /// Any but those of DataFusion's hash tables, which would otherwise see keys that all hash alike.
 const SEED: u64 = 0x5eed_0b0c_ce75;
 
+/// Rows in order of bucket.
+struct Run {
+    batch: RecordBatch,
+    /// Where each bucket's rows start, and then their number.
+    starts: Vec<usize>,
+}
+
 enum Piece {
     Held(InMemory),
-    /// An Arrow stream, by its start and length in the file.
-    Spilled(u64, usize),
+    /// As an Arrow stream.
+    Spilled(Extent),
 }
 
 pub(super) struct Shuffle {
@@ -41,8 +49,7 @@ pub(super) struct Shuffle {
     store: Arc<TableStore>,
     /// How much may wait, for each stream that is dealt.
     waiting_bytes: usize,
-    /// It has no name, and so goes with the process at the latest.
-    file: Mutex<Option<File>>,
+    file: SpillFile,
 }
 
 impl Shuffle {
@@ -52,44 +59,70 @@ impl Shuffle {
         store: &Arc<TableStore>,
         waiting_bytes: usize,
     ) -> Self {
-        let buckets = (0..buckets).map(|_| Mutex::default()).collect();
-        Self { schema, keys: keys.to_vec(), buckets, store: Arc::clone(store), waiting_bytes, file: Mutex::default() }
+        let (buckets, file) =
+            ((0..buckets).map(|_| Mutex::default()).collect(), store.checkpoints.storage.spill_file());
+        Self { schema, keys: keys.to_vec(), buckets, store: Arc::clone(store), waiting_bytes, file }
     }
 
     /// The rows of one stream keep their order within each bucket.
     pub async fn deal(&self, mut rows: SendableRecordBatchStream) -> Result<()> {
-        let (mut waiting, mut count, mut bytes) = (Vec::new(), 0, 0);
-        while let Some(batch) = rows.try_next().await? {
-            (count, bytes) = (count + batch.num_rows(), bytes + batch_bytes(&batch));
-            waiting.push(batch);
-            if count >= ROWS_PER_PIECE * self.buckets.len() || bytes >= self.waiting_bytes {
-                self.scatter(std::mem::take(&mut waiting))?;
-                (count, bytes) = (0, 0);
+        let (mut batches, mut runs, mut unsorted, mut waiting, mut bytes) = (Vec::new(), Vec::new(), 0, 0, 0);
+        loop {
+            let batch = rows.try_next().await?;
+            let is_last = batch.is_none();
+            if let Some(batch) = batch {
+                (unsorted, bytes) = (unsorted + batch.num_rows(), bytes + batch_bytes(&batch));
+                batches.push(batch);
+            }
+            let is_full = is_last || bytes >= self.waiting_bytes || waiting >= ROWS_PER_PIECE * self.buckets.len();
+            if is_full || unsorted >= ROWS_PER_RUN {
+                runs.push(self.sorted(concat_batches(&self.schema, &std::mem::take(&mut batches))?)?);
+                waiting += std::mem::take(&mut unsorted);
+            }
+            if is_full {
+                self.hand_out(&std::mem::take(&mut runs))?;
+                (waiting, bytes) = (0, 0);
                 tokio::task::yield_now().await;
             }
+            if is_last {
+                return Ok(());
+            }
         }
-        self.scatter(waiting)
     }
 
-    fn scatter(&self, batches: Vec<RecordBatch>) -> Result<()> {
-        let batch = concat_batches(&self.schema, &batches)?;
-        drop(batches);
+    /// A counting sort.
+    fn sorted(&self, batch: RecordBatch) -> Result<Run> {
         let (rows, buckets) = (batch.num_rows(), self.buckets.len());
         let keys = self.keys.iter().map(|key| key.evaluate(&batch)?.into_array(rows)).collect::<Result<Vec<_>, _>>()?;
-        let mut hashes = vec![0; rows];
+        let (mut hashes, mut starts) = (vec![0; rows], vec![0; buckets + 1]);
         create_hashes(&keys, &RandomState::with_seed(SEED), &mut hashes)?;
-        let mut members: Vec<Vec<u32>> = (0..buckets).map(|_| Vec::with_capacity(rows / buckets * 5 / 4)).collect();
-        for (hash, row) in hashes.into_iter().zip(0..) {
+        for hash in &mut hashes {
             // The hashes of several keys are merely added up, so they are mixed again.
-            let mixed = (hash ^ (hash >> 32)).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-            members[(((mixed >> 32) * buckets as u64) >> 32) as usize].push(row);
+            let mixed = (*hash ^ (*hash >> 32)).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+            *hash = ((mixed >> 32) * buckets as u64) >> 32;
+            starts[*hash as usize + 1] += 1;
         }
-        for (bucket, members) in self.buckets.iter().zip(members).filter(|(_, members)| !members.is_empty()) {
-            let piece = compacted(&take_record_batch(&batch, &UInt32Array::from(members))?, &self.schema)?;
-            let mut held = InMemory::new(&self.store);
+        (0..buckets).for_each(|bucket| starts[bucket + 1] += starts[bucket]);
+        let (mut order, mut next) = (vec![0; rows], starts.clone());
+        for (bucket, row) in hashes.into_iter().zip(0..) {
+            order[next[bucket as usize]] = row;
+            next[bucket as usize] += 1;
+        }
+        Ok(Run { batch: take_record_batch(&batch, &UInt32Array::from(order))?, starts })
+    }
+
+    fn hand_out(&self, runs: &[Run]) -> Result<()> {
+        for (number, bucket) in self.buckets.iter().enumerate() {
+            let slice = |Run { batch, starts }: &Run| batch.slice(starts[number], starts[number + 1] - starts[number]);
+            let mut slices: Vec<RecordBatch> = runs.iter().map(slice).filter(|slice| slice.num_rows() > 0).collect();
+            let Some(first) = slices.first() else { continue };
+            // A lone slice would not be copied, and would keep all of its run in memory.
+            slices.push(first.slice(0, 0));
+            let piece = compacted(&concat_batches(&self.schema, &slices)?, &self.schema)?;
+            let mut held = InMemory::of_shuffle(&self.store);
             let piece = match held.try_push(piece) {
                 Ok(()) => Piece::Held(held),
-                Err(piece) => self.spill(&piece).at("the work folder")?,
+                Err(piece) => self.spill(&piece)?,
             };
             bucket.lock().push(piece);
         }
@@ -99,33 +132,15 @@ impl Shuffle {
     fn spill(&self, batch: &RecordBatch) -> Result<Piece> {
         let mut writer = StreamWriter::try_new(Vec::with_capacity(batch_bytes(batch) * 9 / 8 + 4096), &self.schema)?;
         writer.write(batch)?;
-        let bytes = writer.into_inner()?;
-        let mut file = self.file.lock();
-        let file = match &mut *file {
-            Some(file) => file,
-            none => {
-                let folder = self.store.checkpoints.storage.work_dir.as_ref().and_then(Location::local_path);
-                none.insert(folder.map_or_else(tempfile::tempfile, tempfile::tempfile_in)?)
-            }
-        };
-        let start = file.seek(SeekFrom::End(0))?;
-        file.write_all(&bytes)?;
-        Ok(Piece::Spilled(start, bytes.len()))
+        self.file.append(&writer.into_inner()?).map(Piece::Spilled)
     }
 
     fn load(&self, piece: Piece) -> Result<RecordBatch> {
         let batch = match piece {
             Piece::Held(mut held) => held.batches.pop(),
-            Piece::Spilled(start, length) => {
-                let mut bytes = Vec::with_capacity(length);
-                if let Some(file) = &mut *self.file.lock() {
-                    file.seek(SeekFrom::Start(start))?;
-                    file.take(length as u64).read_to_end(&mut bytes)?;
-                }
-                StreamDecoder::new().decode(&mut Buffer::from_vec(bytes))?
-            }
+            Piece::Spilled(extent) => StreamDecoder::new().decode(&mut Buffer::from_vec(self.file.read(extent)?))?,
         };
-        batch.ok_or_else(|| Error::new("a file in the work folder was cut short"))
+        batch.ok_or_else(|| Error::new("a file in the work folder was damaged"))
     }
 
     /// A bucket's rows, which are let go of as they are read.

@@ -54,11 +54,10 @@ pub(super) struct Stages<'a> {
 impl Stages<'_> {
     /// Runs all stages but the last, and gives that, with no more partitions than there are threads.
     pub async fn run_up_to_last(&self, plan: Plan) -> Result<Plan> {
-        Ok(self.in_turns(self.run_below(plan, false).await?))
+        Ok(self.in_turns(self.run_below(plan).await?))
     }
 
-    /// `is_merged` tells that a node above reads all partitions at once, in order.
-    fn run_below(&self, plan: Plan, is_merged: bool) -> BoxFuture<'_, Result<Plan>> {
+    fn run_below(&self, plan: Plan) -> BoxFuture<'_, Result<Plan>> {
         async move {
             if let Some(repartition) = plan.downcast_ref::<RepartitionExec>().filter(|node| !node.preserve_order())
                 && let Partitioning::Hash(keys, buckets) = repartition.partitioning()
@@ -72,13 +71,20 @@ impl Stages<'_> {
                 on_each_partition(&input, &self.context, deal).await?;
                 return Ok(StreamsExec::plan(Arc::clone(plan.properties()), move |bucket, _| shuffle.take(bucket)));
             }
-            let reads_all = plan.is::<CoalescePartitionsExec>() || (is_merged && plan.is::<SortExec>());
-            let is_merged =
-                plan.is::<SortPreservingMergeExec>() || (is_merged && !reads_all && plan.children().len() == 1);
+            // A merge reads all its partitions at once, so each thread sorts its whole share instead.
+            if let Some(merge) = plan.downcast_ref::<SortPreservingMergeExec>()
+                && merge.input().output_partitioning().partition_count() > self.threads
+            {
+                let sort = merge.input().downcast_ref::<SortExec>().filter(|sort| sort.fetch() == merge.fetch());
+                let shares = self.run_up_to_last(Arc::clone(sort.map_or(merge.input(), SortExec::input))).await?;
+                let sort = SortExec::new(merge.expr().clone(), shares).with_preserve_partitioning(true);
+                let sorted: Plan = Arc::new(sort.with_fetch(merge.fetch()));
+                return Ok(replace_children_if_necessary(plan, vec![sorted])?);
+            }
             let mut children = Vec::new();
             for child in plan.children() {
-                let child = self.run_below(Arc::clone(child), is_merged).await?;
-                children.push(if reads_all { self.in_turns(child) } else { child });
+                let child = self.run_below(Arc::clone(child)).await?;
+                children.push(if plan.is::<CoalescePartitionsExec>() { self.in_turns(child) } else { child });
             }
             Ok(replace_children_if_necessary(plan, children)?)
         }

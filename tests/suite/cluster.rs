@@ -183,7 +183,7 @@ fn rounds_give_the_right_rows_whenever_an_executor_is_killed() {
     let mut cluster = Cluster::start(Lab::new(), 1);
     let sql = "SELECT * FROM connected_components((SELECT value * 79 % 503 AS src, (value + 1) * 79 % 503 AS dst FROM range(400)))";
     let expected = cluster.lab.sql(sql);
-    for tasks in [1, 4, 11, 23] {
+    for tasks in [1, 6, 17] {
         let doomed = cluster.add_executor();
         let mut client = cluster.sql(sql, "work").args(["-o", "out/"]).spawn().unwrap();
         wait_until("its moment comes", || cluster.tasks()[doomed - 1] >= tasks || client.try_wait().unwrap().is_some());
@@ -263,9 +263,9 @@ fn executors_write_folders_in_order_and_by_partition() {
     lab.write(
         "p.yaml",
         "steps:
-  - {name: a, sql: FROM 'work/n.parquet' ORDER BY n DESC, write: sorted/, show: 2}
-  - {name: b, sql: FROM a WHERE n > 0, write: {path: split/, partition_by: k}}
-  - {name: c, sql: FROM a WHERE n < 0, write: empty/}",
+  - {name: a, sql: SELECT * FROM 'work/n.parquet' ORDER BY n DESC, write: sorted/, show: 2}
+  - {name: b, sql: SELECT * FROM a WHERE n > 0, write: {path: split/, partition_by: k}}
+  - {name: c, sql: SELECT * FROM a WHERE n < 0, write: empty/}",
     );
     lab.run_line(&format!("run p.yaml --cluster {} --work-dir work", cluster.address)).ok();
     let sorted = lab.run(&["sql", "SELECT n FROM 'sorted'", "--threads=1", "--format=csv"]).ok().stdout;

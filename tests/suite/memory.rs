@@ -83,7 +83,7 @@ fn tables_that_are_shuffled_and_sorted_in_ranges_give_the_kernels_rows() {
     let edges =
         "(SELECT value * 7919 % 100003 AS src, value * 31 % 99991 AS dst, value % 3 AS weight FROM range(140000))";
     let nodes = "(SELECT 'n' || value AS node, 1 AS label FROM range(140000))";
-    let previous = "(SELECT 'n' || value * 9 AS node, 1 AS label, value + 5 AS organization FROM range(15000))";
+    let previous = "(SELECT 'n' || (value * 9) AS node, 1 AS label, value + 5 AS organization FROM range(15000))";
     for sql in [
         format!("SELECT count(*), sum(id * parent % 1009), sum(size) FROM dendrogram({edges})"),
         format!(

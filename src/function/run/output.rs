@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use datafusion::arrow::array::{ArrayRef, RecordBatch};
+use datafusion::logical_expr::{LogicalPlanBuilder, ident};
 use futures::{StreamExt, TryStreamExt, stream};
 
 use super::{BATCH_ROWS, Run};
@@ -73,7 +74,10 @@ impl Run {
 
     /// Sends the result of a query, whose columns have the names of the output.
     pub async fn send_query(&self, workspace: &Workspace, sql: &str) -> Result<()> {
-        let plan = workspace.plan(sql).await?;
+        let wanted = self.task.finisher.outputs.iter().map(|output| ident(output.name));
+        let plan = LogicalPlanBuilder::from(workspace.plan(sql).await?);
+        // A result that is only counted still needs a column to have rows.
+        let plan = if wanted.len() == 0 { plan } else { plan.project(wanted)? }.build()?;
         if let Some(handover) = &self.handover
             && let Some(checkpoint) = workspace.write_on_cluster(&plan, None, self.task.finisher.clone()).await?
         {
