@@ -39,6 +39,7 @@ pub(crate) static FUNCTIONS: &[&Declaration] = &[
     &organizations::ORGANIZATION_MEMBERS,
     &organizations::READ_DGS,
     &flooding::FLOOD,
+    &flooding::FLOOD_GRID,
     &flooding::DENDROGRAM,
     &flooding::CLUSTERS,
     &walk::RANDOM_WALK,

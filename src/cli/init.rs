@@ -42,7 +42,7 @@ const FILES: &[(&str, &[u8])] = files![
     "sample_data/psc-snapshot.txt",
     "sample_data/streets.csv",
     "sample_data/teams.dgs",
-    "sample_data/terrain.csv",
+    "sample_data/terrain.tif",
 ];
 
 pub(super) fn main(folder: &Path) -> Result<()> {

@@ -64,9 +64,9 @@ async fn print(session: &Session, query: &Query, format: PrintFormat) -> Result<
     let printed = write_stream(rows, move |schema, rows| {
         let mut stdout = std::io::stdout();
         if stdout.is_terminal() {
-            target.encode(schema, rows, &mut Printable::new(stdout), &environment.monitor)
+            target.encode(schema, rows, &mut Printable::new(stdout), &environment.storage)
         } else {
-            target.encode(schema, rows, &mut stdout, &environment.monitor)
+            target.encode(schema, rows, &mut stdout, &environment.storage)
         }
     });
     transaction.conclude(printed.await).await

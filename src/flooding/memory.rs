@@ -13,7 +13,7 @@ use super::signatures::{
     AT, CEILING, CEILINGS, ClusterColumn, DST, EDGES, HEIGHTS, LevelColumn, METHOD, Method, NODE, SCENARIO, SRC, TREE,
     TreeColumn, WEIGHT,
 };
-use super::stored::read_tree;
+use super::stored::{read_in_order, read_tree};
 use crate::error::Result;
 use crate::function::{BATCH_ROWS, OutputColumn, Run, Table};
 use crate::graph::{Adjacency, NONE, Nodes, mask_of};
@@ -37,7 +37,15 @@ fn number_edges(run: &Run, table: Table, more: Vec<ArrayRef>) -> Result<(Nodes, 
     Ok((nodes, edges, more))
 }
 
-fn number_tree(run: &Run, table: Table, more: Vec<ArrayRef>) -> Result<(Nodes, Tree, Vec<u32>)> {
+fn number_tree(run: &Run, mut table: Table, more: Vec<ArrayRef>) -> Result<(Nodes, Tree, Vec<u32>)> {
+    if let Some((leaf_ids, tree)) = read_in_order(&mut table) {
+        let (nodes, [leaves, more]) = Nodes::number(&run.ids.inner(), [leaf_ids, more.clone()])?;
+        if leaves.is_sorted_by(|a, b| a < b) {
+            check_ceilings(run, &nodes, &more, leaves.iter())?;
+            let tree = tree.among(nodes.count(), &leaves);
+            return Ok((nodes, tree, more));
+        }
+    }
     let (nodes, [leaves, more]) = Nodes::number(&run.ids.inner(), [table.chunks(NODE), more])?;
     check_ceilings(run, &nodes, &more, leaves.iter().filter(|&&leaf| leaf != NONE))?;
     let tree = read_tree(run, &table, &leaves, nodes.count())?;

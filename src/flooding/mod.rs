@@ -4,6 +4,7 @@
 //! and flood it again.
 
 mod dendrogram;
+mod grid;
 mod kernel;
 mod memory;
 mod picture;
@@ -13,6 +14,7 @@ mod stored;
 
 pub use dendrogram::Dendrogram;
 use futures::FutureExt;
+pub(crate) use grid::FLOOD_GRID;
 
 use self::signatures::{EDGES, METHOD, Method, TREE};
 use crate::error::{Error, Result};

@@ -6,13 +6,13 @@ use super::signatures::{AT, CEILINGS, EDGES, METHOD, Method, SCENARIO};
 use crate::error::Result;
 use crate::function::{Run, Table};
 use crate::iterate::Operation::{Append, Define, Repeat};
-use crate::iterate::{BREAK_PAIRS, FIND_ROOTS, Rounds, Until, sql};
+use crate::iterate::{BREAK_PAIRS, FIND_ROOTS, Rounds, Until, Workspace, sql};
 
 /// What the kernel needs beside the forest's own rows.
 const BYTES_PER_FOREST_EDGE: usize = 56;
 
-async fn spanning_forest(run: &Run) -> Result<Table> {
-    let workspace = &mut run.workspace(&[&EDGES]).await?;
+/// Of the table `edges`, which is used up.
+pub(super) async fn spanning_forest(run: &Run, workspace: &mut Workspace) -> Result<Table> {
     workspace.bind_ranges("edges", "weight, least(src, dst), greatest(src, dst)").await?;
     workspace.define("ranked", sql!("flooding/ranked")).await?;
     workspace.define("edges", "SELECT rank, src, dst FROM ranked WHERE src <> dst").await?;
@@ -32,13 +32,13 @@ async fn spanning_forest(run: &Run) -> Result<Table> {
 }
 
 pub(super) async fn dendrogram(run: Run) -> Result<()> {
-    let forest = spanning_forest(&run).await?;
+    let forest = spanning_forest(&run, &mut run.workspace(&[&EDGES]).await?).await?;
     memory::dendrogram(run, Some(forest)).await
 }
 
 pub(super) async fn flood(run: Run) -> Result<()> {
     if run.options.get(&METHOD) == Method::Dendrogram {
-        let forest = spanning_forest(&run).await?;
+        let forest = spanning_forest(&run, &mut run.workspace(&[&EDGES]).await?).await?;
         return memory::flood(run, Some(forest)).await;
     }
     let workspace = &mut run.workspace(&[&EDGES, &CEILINGS, &AT]).await?;

@@ -12,7 +12,7 @@ use crate::graph::value_type;
 const FORMAT: Option<(&str, u32)> = Some(("dendrogram", 1));
 
 /// A Float32 widens by value, as in SQL, so that a level equals the elevation that it came from.
-fn heights(array: &ArrayRef) -> Result<Float64Array, BadValue> {
+pub(super) fn heights(array: &ArrayRef) -> Result<Float64Array, BadValue> {
     let is_narrow = *value_type(array.data_type()) == DataType::Float32;
     let heights = if is_narrow { numbers(&cast(array, &DataType::Float64)?) } else { numbers(array) }?;
     // Adding zero turns -0 into 0, so that the two sort as equal everywhere.

@@ -5,14 +5,14 @@ use std::io::Write;
 use std::sync::Arc;
 
 use datafusion::arrow::array::{ArrayRef, RecordBatch};
-use datafusion::arrow::datatypes::{Field, SchemaRef};
+use datafusion::arrow::datatypes::{Field, Schema, SchemaRef};
 use datafusion::catalog::Session;
 use datafusion::physical_plan::ExecutionPlan;
 use encoding_rs::Encoding;
 use futures::future::BoxFuture;
 
+use super::raster::Raster;
 use crate::error::{Result, error};
-use crate::runtime::Monitor;
 use crate::storage::{File, Location, Storage};
 
 pub(crate) trait Format: Sync {
@@ -28,6 +28,11 @@ pub(crate) trait Format: Sync {
     fn open(&self, storage: &Storage, files: &[File], options: &ReadOptions) -> Result<Arc<dyn Reader>>;
 
     fn write(&self, output: Output) -> Result<()>;
+
+    /// The extension and the text of a small file that belongs beside an output.
+    fn sidecar(&self, _schema: &Schema) -> Option<(&'static str, String)> {
+        None
+    }
 
     /// Whether rows read back in the very types that they were written in.
     fn keeps_types(&self) -> bool {
@@ -64,6 +69,11 @@ pub(crate) trait Reader: fmt::Debug + Send + Sync {
 
     /// DataFusion's own scan of the files, where it has one.
     fn native_scan(&self) -> Option<&dyn NativeScan> {
+        None
+    }
+
+    /// The grid, if the table is one raster.
+    fn raster(&self) -> Option<&Arc<dyn Raster>> {
         None
     }
 
@@ -176,5 +186,5 @@ pub(crate) struct Output<'a> {
     pub rows: Rows<'a>,
     pub sink: &'a mut (dyn Write + Send),
     pub options: &'a WriteOptions,
-    pub monitor: &'a Monitor,
+    pub storage: &'a Storage,
 }

@@ -5,14 +5,23 @@ use encoding_rs::UTF_8;
 use super::compression::{decompressed, extension, peek};
 use super::format::{Format, ReadOptions};
 use super::unread::refuse_unread;
-use super::{arrow, csv, json, parquet, workbook};
+use super::{arrow, csv, json, parquet, raster, workbook};
 use crate::error::{At, Result};
 use crate::storage::{File, Location, Storage};
 
 const START_BYTES: usize = 2048;
 
-pub(crate) static FORMATS: &[&dyn Format] =
-    &[parquet::PARQUET, csv::CSV, csv::TSV, json::JSON_LINES, json::JSON, arrow::ARROW, workbook::XLSX];
+pub(crate) static FORMATS: &[&dyn Format] = &[
+    parquet::PARQUET,
+    csv::CSV,
+    csv::TSV,
+    json::JSON_LINES,
+    json::JSON,
+    arrow::ARROW,
+    workbook::XLSX,
+    raster::GEOTIFF,
+    raster::ASCII_GRID,
+];
 
 /// The format that a location's extension stands for.
 pub(crate) fn format_by_name(location: &Location) -> Option<&'static dyn Format> {
@@ -37,7 +46,8 @@ pub(super) fn format_of(storage: &Storage, file: &File, options: &ReadOptions) -
     let asked = FORMATS.iter().copied().find(|format| Some(format.name()) == options.format);
     let is_named_json = named.is_some_and(|format| format.name() == json::JSON_LINES.name());
     let json = (is_named_json || (!is_laid_out && json::starts_as_json(&text))).then_some(json::JSON);
-    // Many programs export delimited text under this name.
-    let named = named.filter(|_| extension(location).as_deref() != Some("xls"));
-    Ok(asked.or(recognised).or(json).or(named).or((!text.trim().is_empty()).then_some(csv::CSV)))
+    let grid = (!is_laid_out && raster::starts_as_ascii_grid(&text)).then_some(raster::ASCII_GRID);
+    // Many programs export delimited text under these names.
+    let named = named.filter(|_| !matches!(extension(location).as_deref(), Some("xls" | "asc")));
+    Ok(asked.or(recognised).or(json).or(grid).or(named).or((!text.trim().is_empty()).then_some(csv::CSV)))
 }

@@ -17,6 +17,7 @@ use datafusion::physical_plan::stream::RecordBatchReceiverStream;
 use datafusion::physical_plan::streaming::{PartitionStream, StreamingTableExec};
 
 use super::format::{Reader, Scan};
+use super::raster::Raster;
 use crate::error::{Result, error};
 use crate::runtime::Monitor;
 use crate::storage::{File, Location, Storage};
@@ -89,6 +90,11 @@ impl FileTable {
 
     pub fn is_asked_as_text(&self, column: usize) -> bool {
         self.asked_as_text.iter().any(|name| name.eq_ignore_ascii_case(self.schema.field(column).name()))
+    }
+
+    /// See [`Reader::raster`].
+    pub fn raster(&self) -> Option<&Arc<dyn Raster>> {
+        self.reader.raster()
     }
 
     /// See [`Reader::stamps`].

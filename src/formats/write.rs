@@ -16,7 +16,6 @@ use super::partitions::split_by_partition;
 use super::target::Target;
 use crate::error::{At, Error, Result, error};
 use crate::picture::SpeltOut;
-use crate::runtime::Monitor;
 use crate::storage::{Location, Staged, Storage, Upload};
 
 impl Target {
@@ -26,15 +25,15 @@ impl Target {
         schema: &SchemaRef,
         rows: Rows,
         sink: &mut (dyn Write + Send),
-        monitor: &Monitor,
+        storage: &Storage,
     ) -> Result<()> {
         // Such a file hands a result from one of our processes to another.
         if self.options.is_scratch && self.format.name() == ARROW.name() {
-            return self.format.write(Output { schema, rows, sink, options: &self.options, monitor });
+            return self.format.write(Output { schema, rows, sink, options: &self.options, storage });
         }
         let spelt_out = SpeltOut::new(schema, self.format.keeps_types());
         let rows = &mut rows.map(|batch| spelt_out.apply(batch?));
-        self.format.write(Output { schema: &spelt_out.schema, rows, sink, options: &self.options, monitor })
+        self.format.write(Output { schema: &spelt_out.schema, rows, sink, options: &self.options, storage })
     }
 }
 
@@ -53,7 +52,7 @@ fn write_file(
     // A fault in the rows already names its own place.
     let mut upstream_failed = false;
     let rows = &mut rows.inspect(|batch| upstream_failed |= batch.is_err());
-    let written = compressing(location, &mut upload, |sink| target.encode(schema, rows, sink, &storage.monitor));
+    let written = compressing(location, &mut upload, |sink| target.encode(schema, rows, sink, storage));
     if upstream_failed {
         written?
     } else {
@@ -164,7 +163,12 @@ async fn stage_files(
             })?;
             Box::new(folder)
         } else {
-            Box::new(write_file(&storage, &target.location, &target, schema, rows)?)
+            let mut files: Vec<Box<dyn Staged>> =
+                vec![Box::new(write_file(&storage, &target.location, &target, schema, rows)?)];
+            if let Some((extension, text)) = target.format.sidecar(schema) {
+                files.insert(0, Box::new(storage.filled(&target.location.with_extension(extension), text.as_bytes())?));
+            }
+            Box::new(files)
         };
         Ok((count, staged))
     })

@@ -5,16 +5,18 @@ use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
+use datafusion::common::tree_node::TreeNode;
 use datafusion::logical_expr::LogicalPlan;
 
 use super::columns::{Column, Input, Kind, Output, When};
 use super::environment::Environment;
-use super::input::BoundInput;
+use super::input::{BoundInput, PresentColumn};
 use super::options::Options;
 use super::sequence::SequenceType;
 use super::signature::Signature;
 use crate::cluster::Handover;
 use crate::error::Result;
+use crate::formats::FileTable;
 use crate::graph::IdType;
 use crate::runtime::Value;
 
@@ -73,6 +75,21 @@ impl Call {
 
     pub fn given_type(&self, input: &Input, column: Column) -> Option<&DataType> {
         self.given_field(input, column).map(Field::data_type)
+    }
+
+    /// The files that an input is, if it is all their rows, with each column from the one of its declared name.
+    pub fn whole_file(&self, input: &Input) -> Option<&FileTable> {
+        let input = self.input(input.name)?;
+        let picks = |node: &LogicalPlan| match node {
+            LogicalPlan::TableScan(scan) => scan.filters.is_empty() && scan.fetch.is_none(),
+            other => matches!(other, LogicalPlan::Projection(_) | LogicalPlan::SubqueryAlias(_)),
+        };
+        let file = input.present.first()?.origin.as_ref()?.file()?;
+        let is_own = |column: &PresentColumn| {
+            let origin = column.origin.as_ref().filter(|origin| origin.file().is_some());
+            origin.is_some_and(|origin| origin.provider.schema().field(origin.column).name() == column.declared)
+        };
+        (!input.plan.exists(|node| Ok(!picks(node))).ok()? && input.present.iter().all(is_own)).then_some(file)
     }
 
     /// Fails if an input has two columns that could be this one, and so counts as having none.
@@ -138,6 +155,9 @@ impl Call {
             other => self.inner_type(other),
         };
         let field = |output: &Output| {
+            if let Some(like) = output.like {
+                return like(self).with_name(output.name).with_nullable(true);
+            }
             let mut metadata = if matches!(output.kind, Kind::Id) { self.id_metadata() } else { HashMap::new() };
             let mark = output.mark.filter(|(_, flag)| self.options.0.get(flag) != Some(&Value::Boolean(true)));
             metadata.extend(mark.map(|(key, _)| (key.to_string(), "true".to_string())));

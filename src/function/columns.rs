@@ -1,8 +1,9 @@
 //! The tables that a function takes, and the columns that it reads and gives.
 
 use datafusion::arrow::array::{ArrayRef, Float64Array};
-use datafusion::arrow::datatypes::DataType;
+use datafusion::arrow::datatypes::{DataType, Field};
 
+use super::call::Call;
 use super::options::Options;
 use crate::error::{BadValue, Result};
 
@@ -180,11 +181,17 @@ pub(crate) struct Output {
     pub when: When,
     /// A key that the field has in its metadata, and the flag that takes it away.
     pub mark: Option<(&'static str, &'static str)>,
+    /// Where the call decides the type: a field that has it, with its metadata.
+    pub like: Option<fn(&Call) -> Field>,
 }
 
 impl Output {
     pub const fn new(name: &'static str, kind: Kind, help: &'static str) -> Self {
-        Self { name, kind, help, when: When::Always, mark: None }
+        Self { name, kind, help, when: When::Always, mark: None, like: None }
+    }
+
+    pub const fn like(self, field: fn(&Call) -> Field) -> Self {
+        Self { like: Some(field), ..self }
     }
 
     pub const fn marked_unless(self, key: &'static str, flag: &'static str) -> Self {

@@ -16,7 +16,7 @@ use datafusion::physical_plan::union::UnionExec;
 use futures::{StreamExt, TryStreamExt};
 
 use crate::error::Result;
-use crate::formats::{Checkpoint, CheckpointWriter, FileTable};
+use crate::formats::{Checkpoint, CheckpointWriter, FileTable, raster_metadata};
 use crate::runtime::pool::{self, batch_bytes, compacted};
 use crate::storage::Storage;
 
@@ -114,7 +114,10 @@ impl TableStore {
 impl Materialized {
     /// Every column may hold NULL, so that the tables of all rounds have one schema.
     pub fn empty(schema: &Schema) -> Self {
-        let fields = schema.fields().iter().map(|field| Field::new(field.name(), field.data_type().clone(), true));
+        let plain = |field: &Field| {
+            Field::new(field.name(), field.data_type().clone(), true).with_metadata(raster_metadata(field))
+        };
+        let fields = schema.fields().iter().map(|field| plain(field));
         let schema = Arc::new(Schema::new(fields.collect::<Vec<_>>()));
         Self { schema, rows: 0, bytes: 0, in_memory: Vec::new(), checkpoints: Vec::new() }
     }

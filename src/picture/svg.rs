@@ -2,6 +2,11 @@
 
 use std::fmt::Write;
 
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
+
+use crate::error::{Result, error};
+
 pub(crate) fn escaped(text: &str) -> String {
     let mut safe = String::with_capacity(text.len());
     for character in text.chars() {
@@ -69,6 +74,20 @@ impl Svg {
         {
             write!(self.0, r#"<path d="M{first}{command}{}" class="{class}"/>"#, rest.join(" ")).ok();
         }
+    }
+
+    /// Pixels of red, green, blue and opacity, row by row, drawn from the origin at this `size`.
+    pub fn image(&mut self, size: [f64; 2], [columns, rows]: [usize; 2], pixels: &[u8]) -> Result<()> {
+        let mut bytes = Vec::new();
+        let mut encoder = png::Encoder::new(&mut bytes, columns as u32, rows as u32);
+        encoder.set_color(png::ColorType::Rgba);
+        let written =
+            encoder.write_header().and_then(|mut writer| writer.write_image_data(pixels).and(writer.finish()));
+        written.map_err(|cause| error!("the picture cannot be encoded: {cause}"))?;
+        let ([width, height], data) = (size, BASE64_STANDARD.encode(bytes));
+        let place = format!(r#"width="{width:.0}" height="{height:.0}" style="image-rendering:pixelated""#);
+        write!(self.0, r#"<image {place} href="data:image/png;base64,{data}"/>"#).ok();
+        Ok(())
     }
 
     pub fn append(&mut self, other: &Self) {

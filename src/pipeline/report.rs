@@ -10,7 +10,7 @@ use crate::picture::{Diagram, Direction, Figure, cells, cut_note, escaped};
 
 const HEAD: &str = r#"<!DOCTYPE html>
 <html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">"#;
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'; img-src data:">"#;
 const ARROW_HEAD: &str = r#"<svg class="unseen"><marker id="head" viewBox="0 0 10 8" refX="10" refY="4"
 markerWidth="8" markerHeight="7" orient="auto"><path d="M0 0L10 4 0 8z"/></marker></svg>"#;
 

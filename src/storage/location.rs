@@ -113,6 +113,12 @@ impl Location {
         self.with_path(format!("{}{}{name}", self.path, if self.is_folder() { "" } else { "/" }))
     }
 
+    /// The file beside this one that has another extension, in place of one that may go on with `.gz` or `.zst`.
+    pub fn with_extension(&self, extension: &str) -> Self {
+        let name = self.name().trim_end_matches(".gz").trim_end_matches(".zst");
+        self.parent().join(&format!("{}.{extension}", name.rsplit_once('.').map_or(name, |(stem, _)| stem)))
+    }
+
     pub fn parent(&self) -> Self {
         self.with_path(self.path.trim_end_matches('/').rfind('/').map_or("", |slash| &self.path[..=slash]))
     }

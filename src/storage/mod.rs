@@ -25,6 +25,7 @@ pub(crate) use location::{Location, TableName};
 #[cfg(all(feature = "cluster", feature = "cli"))]
 pub(crate) use on_demand::StoresOnDemand;
 pub(crate) use scratch::ScratchFolder;
+pub(crate) use seekable::Seekable;
 pub(crate) use small_text::read_small_text;
 pub(crate) use spill::{Extent, SpillFile};
 pub(crate) use store::{File, Object, Storage};

@@ -22,6 +22,16 @@ pub(crate) trait Staged: Send {
     fn publish(self: Box<Self>) -> Result<()>;
 }
 
+impl Staged for Vec<Box<dyn Staged>> {
+    fn flush(&mut self) -> Result<()> {
+        self.iter_mut().try_for_each(|output| output.flush())
+    }
+
+    fn publish(self: Box<Self>) -> Result<()> {
+        self.into_iter().try_for_each(Staged::publish)
+    }
+}
+
 /// The next version of a stored state.
 pub(crate) trait Pending: Any + Send + Sync {
     fn commit(&self) -> Result<()>;

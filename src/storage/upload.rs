@@ -38,7 +38,8 @@ impl Storage {
         Ok(Upload::Remote(RemoteUpload { object, buffer: Vec::new(), multipart: None, parts: VecDeque::new() }))
     }
 
-    fn filled(&self, location: &Location, content: &[u8]) -> Result<Upload> {
+    /// A small file that waits for its commit.
+    pub fn filled(&self, location: &Location, content: &[u8]) -> Result<Upload> {
         let mut upload = self.create(location, true).at(location)?;
         upload.write_all(content).at(location).map(|()| upload)
     }

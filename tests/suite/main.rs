@@ -12,6 +12,7 @@ mod dgs;
 mod examples;
 mod files;
 mod flooding;
+mod grids;
 mod helps;
 #[cfg(feature = "hive")]
 mod hive;

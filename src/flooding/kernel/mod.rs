@@ -19,7 +19,7 @@ pub(super) struct Edges {
 
 /// An integer that sorts as the height does.
 #[inline]
-fn sort_key(height: f64) -> u64 {
+pub(super) fn sort_key(height: f64) -> u64 {
     let bits = height.to_bits();
     bits ^ ((bits as i64 >> 63) as u64 | 1 << 63)
 }

@@ -37,6 +37,18 @@ impl Tree {
         }
     }
 
+    /// The same tree among more nodes, of which its leaves become these. The others stand alone.
+    pub fn among(self, nodes: usize, leaves: &[u32]) -> Self {
+        if nodes == self.leaves {
+            return self;
+        }
+        let moved = |&parent: &u32| if parent == NONE { NONE } else { parent + (nodes - self.leaves) as u32 };
+        let mut parents = vec![NONE; nodes];
+        leaves.iter().zip(&self.parents).for_each(|(&leaf, parent)| parents[leaf as usize] = moved(parent));
+        parents.extend(self.parents[self.leaves..].iter().map(moved));
+        Self { leaves: nodes, parents, diameters: self.diameters }
+    }
+
     /// The level of every node.
     pub fn flood(&self, ceilings: &[Ceiling]) -> Vec<f64> {
         let mut levels = vec![f64::INFINITY; self.diameters.len()];

@@ -73,7 +73,7 @@ impl Text {
     }
 }
 
-pub(super) fn write(Output { schema, rows, sink, options, monitor }: Output, delimiter: char) -> Result<()> {
+pub(super) fn write(Output { schema, rows, sink, options, storage }: Output, delimiter: char) -> Result<()> {
     let style = Style { delimiter, escape_formulas: options.escape_formulas };
     let mut header = Text::default();
     for (index, field) in schema.fields().iter().enumerate() {
@@ -89,7 +89,7 @@ pub(super) fn write(Output { schema, rows, sink, options, monitor }: Output, del
         let text = text?;
         if let Some(formula) = text.first_formula.filter(|_| !has_warned) {
             has_warned = true;
-            monitor.warn(format!(
+            storage.monitor.warn(format!(
                 "a spreadsheet would take the text {formula:?} for a formula; --escape-formulas prevents that"
             ))?;
         }

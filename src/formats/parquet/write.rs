@@ -6,7 +6,7 @@ use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::{FieldRef, Schema};
 use datafusion::parquet::arrow::arrow_writer::{ArrowWriterOptions, compute_leaves};
 use datafusion::parquet::arrow::{ArrowSchemaConverter, ArrowWriter, add_encoded_arrow_schema_to_metadata};
-use datafusion::parquet::basic::{Compression, LogicalType, Type as PhysicalType};
+use datafusion::parquet::basic::{Compression, Encoding, LogicalType, Type as PhysicalType};
 use datafusion::parquet::file::metadata::KeyValue;
 use datafusion::parquet::file::properties::{EnabledStatistics, WriterProperties};
 use datafusion::parquet::schema::types::{SchemaDescriptor, Type, TypePtr};
@@ -49,7 +49,11 @@ pub(super) fn write(Output { schema, rows, sink, options, .. }: Output) -> Resul
     // Numbers here are mostly ids and measures, for which a dictionary costs much and saves little.
     for field in schema.fields().iter().filter(|field| field.data_type().is_numeric()) {
         properties = properties.set_column_dictionary_enabled(field.name().as_str().into(), false);
-        if options.is_scratch {
+        // Older readers lack this encoding, but a stored format is for us to read, and its numbers mostly count up.
+        if stamp.is_some() && field.data_type().is_integer() {
+            properties = properties.set_column_encoding(field.name().as_str().into(), Encoding::DELTA_BINARY_PACKED);
+        }
+        if options.is_scratch || stamp.is_some() {
             properties = properties.set_column_compression(field.name().as_str().into(), Compression::UNCOMPRESSED);
         }
     }

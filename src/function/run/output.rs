@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use datafusion::arrow::array::{ArrayRef, RecordBatch};
+use datafusion::arrow::datatypes::DataType;
 use datafusion::logical_expr::{LogicalPlanBuilder, ident};
 use futures::{StreamExt, TryStreamExt, stream};
 
@@ -15,7 +16,12 @@ use crate::iterate::Workspace;
 
 impl Run {
     pub fn wants(&self, column: impl OutputColumn) -> bool {
-        self.task.finisher.outputs.iter().any(|output| output.name == column.output().name)
+        self.output_type(column).is_some()
+    }
+
+    /// The type that the query gets a column in, if it wants it.
+    pub fn output_type(&self, column: impl OutputColumn) -> Option<&DataType> {
+        Some(self.task.finisher.schema.column_with_name(column.output().name)?.1.data_type())
     }
 
     /// A batch of the result. `column` is asked only for those that the query wants, and gives ids as engines see them.
@@ -35,6 +41,11 @@ impl Run {
         }
         self.sink.has_sent.store(true, Relaxed);
         self.sink.sender.send(Ok(batch)).await.map_err(|_| Error::interrupted())
+    }
+
+    /// The same, from a thread that may block.
+    pub fn send_blocking(&self, batch: RecordBatch) -> Result<()> {
+        futures::executor::block_on(self.send(batch))
     }
 
     /// Sends a result of known length, in order. `column` makes one column for a range of its rows.

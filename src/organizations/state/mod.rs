@@ -229,7 +229,7 @@ impl State {
             .stamped(Some(format!("organization-state {VERSION}")));
         target.options.keeps_views = true;
         let mut bytes = Vec::new();
-        target.encode(&schema, &mut batches.into_iter().map(Ok), &mut bytes, &self.run.environment.monitor)?;
+        target.encode(&schema, &mut batches.into_iter().map(Ok), &mut bytes, &self.run.environment.storage)?;
         next.write(kind, PARQUET.name(), &bytes).map(Some)
     }
 
