@@ -1,11 +1,11 @@
-//! Messages, the log and the progress spinner, which is hidden while anything else is printed.
+//! Messages, the log and the progress spinner or bar, which is hidden while anything else is printed.
 
 use std::io::{IsTerminal, Write};
 use std::sync::Arc;
 use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
 use std::time::Duration;
 
-use indicatif::{ProgressBar, ProgressStyle};
+use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
 use log::LevelFilter;
 use parking_lot::Mutex;
 
@@ -96,6 +96,20 @@ pub(super) fn start_log() {
     logger.format(format).try_init().ok();
 }
 
+/// A bar with the time left for work of a known size, or else the activity.
+fn status(monitor: &Monitor) -> String {
+    const WIDTH: usize = 20;
+    const LONGEST_SECONDS: f64 = 1e10;
+    let Some(work) = monitor.standing() else { return monitor.activity() };
+    let left = (work.elapsed.as_secs_f64() * (1.0 / work.fraction - 1.0)).min(LONGEST_SECONDS);
+    let (bar, percent) = ("#".repeat((work.fraction * WIDTH as f64) as usize), (work.fraction * 100.0) as u8);
+    format!(
+        "[{bar:-<WIDTH$}] {percent:2}%, {:#} left: {}",
+        HumanDuration(Duration::from_secs_f64(left.ceil())),
+        work.what
+    )
+}
+
 /// Shows what a session is doing, until it is dropped. It does nothing unless stderr is a terminal.
 pub(super) struct Progress(Option<(Sender<()>, std::thread::JoinHandle<()>)>);
 
@@ -111,7 +125,7 @@ impl Progress {
             let spinner = ProgressBar::new_spinner().with_style(style).with_elapsed(QUIET);
             *SPINNER.lock() = Some(spinner.clone());
             while stopped.recv_timeout(TICK) == Err(RecvTimeoutError::Timeout) {
-                spinner.set_message(printable(&monitor.activity()));
+                spinner.set_message(printable(&status(&monitor)));
                 spinner.tick();
             }
             SPINNER.lock().take();

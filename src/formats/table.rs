@@ -236,6 +236,8 @@ impl PartitionStream for InOrder {
         let mut builder = RecordBatchReceiverStream::builder(Arc::clone(&self.schema), 2);
         let (sender, Self { table, files, columns, .. }) = (builder.tx(), self.clone());
         builder.spawn_blocking(move || {
+            let storage = table.storage.for_pass("reading", files.iter().map(|&index| &table.files[index]));
+            let table = FileTable { storage, ..Arc::unwrap_or_clone(table) };
             for index in files {
                 for batch in table.read(index, &columns)? {
                     if sender.blocking_send(Ok(batch?.0)).is_err() {

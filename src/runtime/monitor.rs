@@ -41,12 +41,19 @@ pub(crate) struct Journal {
 }
 
 #[derive(Debug)]
+#[cfg_attr(not(feature = "cli"), allow(dead_code))]
 struct Work {
     what: String,
     total: u64,
     done: AtomicU64,
     began: Instant,
+    /// What was done when a change was last seen, and when that was.
+    seen: Mutex<(u64, Instant)>,
 }
+
+/// Work that has not advanced for so long gives way to other work, for which it may be waiting.
+#[cfg_attr(not(feature = "cli"), allow(dead_code))]
+const STALLED: Duration = Duration::from_secs(2);
 
 /// Work of a known size, which a terminal shows as a bar until this is dropped.
 #[derive(Debug)]
@@ -64,7 +71,7 @@ impl Progress {
 #[cfg_attr(not(feature = "cli"), allow(dead_code))]
 pub(crate) struct Standing {
     pub what: String,
-    /// From 0 up to, but not including, 1.
+    /// Above 0, and up to 1.
     pub fraction: f64,
     pub elapsed: Duration,
 }
@@ -178,24 +185,29 @@ impl Monitor {
 
     /// Begins work of `total` units, such as turns or bytes.
     pub fn progress(&self, what: impl Into<String>, total: u64) -> Progress {
-        let work = Arc::new(Work { what: what.into(), total, done: AtomicU64::new(0), began: Instant::now() });
+        let (what, began) = (what.into(), Instant::now());
+        let work = Arc::new(Work { what, total, done: AtomicU64::new(0), began, seen: Mutex::new((0, began)) });
         let mut works = self.works.lock();
         works.retain(|work| work.strong_count() > 0);
         works.push(Arc::downgrade(&work));
         Progress(work)
     }
 
-    /// The oldest work that is under way, since later work is often a part of it.
+    /// The oldest work that is advancing, since later work is often a part of it.
     #[cfg_attr(not(feature = "cli"), allow(dead_code))]
     pub fn standing(&self) -> Option<Standing> {
-        self.works.lock().iter().filter_map(Weak::upgrade).find_map(|work| {
-            let done = work.done.load(Ordering::Relaxed);
-            (0 < done && done < work.total).then(|| Standing {
-                what: work.what.clone(),
-                fraction: done as f64 / work.total as f64,
-                elapsed: work.began.elapsed(),
-            })
-        })
+        let under_way = |work: Arc<Work>| {
+            let (done, mut seen) = (work.done.load(Ordering::Relaxed), work.seen.lock());
+            if seen.0 != done {
+                *seen = (done, Instant::now());
+            }
+            let (what, fraction) = (work.what.clone(), done as f64 / work.total as f64);
+            (0 < done && done < work.total)
+                .then(|| (seen.1.elapsed(), Standing { what, fraction, elapsed: work.began.elapsed() }))
+        };
+        let works = self.works.lock();
+        let standings = works.iter().filter_map(Weak::upgrade).filter_map(under_way);
+        standings.min_by_key(|&(idle, _)| idle.max(STALLED)).map(|(_, standing)| standing)
     }
 
     /// Stops blocking work, which dropping a future does not reach.

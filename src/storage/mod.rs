@@ -9,6 +9,7 @@ mod local_upload;
 mod location;
 mod manifest;
 mod marked_folders;
+mod metered;
 #[cfg(all(feature = "cluster", feature = "cli"))]
 mod on_demand;
 mod s3;

@@ -14,8 +14,7 @@ use object_store::{GetOptions, GetRange, ObjectMeta, ObjectStore, ObjectStoreExt
 use super::archive::Member;
 use super::{Location, s3};
 use crate::error::{At, Error, ErrorKind, Result, error};
-use crate::runtime::Monitor;
-use crate::runtime::threads;
+use crate::runtime::{Monitor, Progress, threads};
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) struct File {
@@ -46,6 +45,8 @@ pub(crate) struct Storage {
     base: Arc<str>,
     /// Where scratch files go, if not in the temporary folder.
     pub work_dir: Option<Location>,
+    /// See [`Self::for_pass`].
+    pub(super) pass: Option<Arc<Progress>>,
 }
 
 /// An object in a store.
@@ -107,7 +108,7 @@ fn remote_file(near: &Location, meta: ObjectMeta) -> File {
 
 impl Storage {
     pub fn new(runtime: Arc<RuntimeEnv>, monitor: Arc<Monitor>, base: &str, work_dir: Option<Location>) -> Self {
-        Self { runtime, monitor, base: base.into(), work_dir }
+        Self { runtime, monitor, base: base.into(), work_dir, pass: None }
     }
 
     pub fn memory_pool(&self) -> &Arc<dyn MemoryPool> {
@@ -216,10 +217,6 @@ impl Storage {
                 self.object(location)?.start(|o| async move { unless_missing_key(get(o).await) }).wait()
             }
         }
-    }
-
-    pub fn reader(&self, file: &File) -> Result<Box<dyn Read + Send>> {
-        self.reader_from(file, 0)
     }
 
     pub(super) fn reader_from(&self, file: &File, offset: u64) -> Result<Box<dyn Read + Send>> {

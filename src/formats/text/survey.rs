@@ -45,9 +45,14 @@ impl FileProfile {
         Ok(found)
     }
 
-    /// With the first layout under which the whole file can be read.
-    fn with_layout<L: Layout>(storage: &Storage, file: &File, options: &ReadOptions) -> Result<(Self, L)> {
-        let read = |layout: L| Ok((Self::of(storage, file, &layout, options)?, layout));
+    /// With the first layout under which the whole file can be read. What is read to detect it is no part of the `pass`.
+    fn with_layout<L: Layout>(
+        storage: &Storage,
+        pass: &Storage,
+        file: &File,
+        options: &ReadOptions,
+    ) -> Result<(Self, L)> {
+        let read = |layout: L| Ok((Self::of(pass, file, &layout, options)?, layout));
         let attempt = |options: &ReadOptions| {
             L::detect(storage, file, options).and_then(read).or_else(|fault: Error| {
                 if fault.kind() != ErrorKind::Other {
@@ -97,10 +102,11 @@ impl<L: Layout> Survey<L> {
         // For each column, what each file that has it has shown.
         let mut by_file: Vec<Vec<(usize, Profile)>> = Vec::new();
         let (text, mut has_mismatch) = (Positions::of(&options.text), false);
+        let pass = storage.for_pass("finding the types in", files);
         for (index, file) in files.iter().enumerate() {
             storage.monitor.set_activity(format!("reading {}", file.location));
             let (FileProfile { mut columns, warnings, cautions }, layout) =
-                FileProfile::with_layout::<L>(storage, file, options)?;
+                FileProfile::with_layout::<L>(storage, &pass, file, options)?;
             let placed = |notice: ParseWarning| format!("{}, line {}: {}", file.location, notice.line, notice.what);
             warnings.into_iter().try_for_each(|warning| storage.monitor.warn(placed(warning)))?;
             cautions.into_iter().try_for_each(|caution| storage.monitor.caution(placed(caution)))?;

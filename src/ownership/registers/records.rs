@@ -11,7 +11,7 @@ use crate::error::{At, Result};
 use crate::formats::decoded;
 use crate::formats::json::{JsonChunk, JsonChunks};
 use crate::runtime::threads::map_ahead;
-use crate::storage::{File, Location};
+use crate::storage::{File, Location, Storage};
 
 /// Some records of one file.
 pub(super) struct Records<'a> {
@@ -31,8 +31,8 @@ impl<'a> Records<'a> {
     }
 }
 
-fn chunks_of(reading: &Reading, file: File) -> Box<dyn Iterator<Item = Result<(JsonChunk, Location)>>> {
-    match decoded(&reading.run.environment.storage, &file, None) {
+fn chunks_of(storage: &Storage, file: File) -> Box<dyn Iterator<Item = Result<(JsonChunk, Location)>>> {
+    match decoded(storage, &file, None) {
         Ok(text) => {
             Box::new(JsonChunks::new(text, &file.location).map(move |chunk| Ok((chunk?, file.location.clone()))))
         }
@@ -46,7 +46,9 @@ pub(super) fn read_records<T: Send + 'static>(
     parse: fn(&Reading, &mut Records) -> Result<T>,
     mut take: impl FnMut(T) -> Result<()>,
 ) -> Result<()> {
-    let (chunks, shared) = (reading.files()?.into_iter().flat_map(|file| chunks_of(reading, file)), reading.clone());
+    let files = reading.files()?;
+    let storage = reading.run.environment.storage.for_pass("reading", &files);
+    let (chunks, shared) = (files.into_iter().flat_map(move |file| chunks_of(&storage, file)), reading.clone());
     let parse_chunk = move |(chunk, location): (JsonChunk, Location)| {
         let mut oddities = Oddities::default();
         let place = Place { location: &location, line: 0, oddities: &mut oddities };
