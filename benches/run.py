@@ -15,6 +15,8 @@ STAKES = "SELECT owner, owned, share FROM ownership('holdings.parquet'{})"
 FLOOD = "SELECT * FROM flood('edges.parquet', 'ceilings.parquet'{})"
 EVENTS = "SELECT * FROM organization_events('changes.parquet')"
 WALK = "SELECT * FROM random_walk('{}.parquet', walkers => 100000, turns => {}, seed => 1, memory => {})"
+RESTARTS = """SELECT * FROM random_walk('edges.parquet', start => (SELECT value * 10 AS node FROM range(1000)),
+    walkers => 100, turns => 2000, seed => 1, memory => 0, restart => 0.15)"""
 
 
 @dataclass(frozen=True)
@@ -78,6 +80,7 @@ def variants(bench: Bench) -> Rows:
         ("flood, 1 scenario, not written", "grid", count.format("ceilings")),
         ("flood, 21 scenarios, not written", "grid", count.format("scenarios")),
         ("walk, plain", "social", WALKING.sql),
+        ("walk, restart => 0.15", "social", RESTARTS),
         ("walk, weights and memory 10", "social", WALK.format("weighted", 2000, 10)),
     ]:
         yield [name, shape, bench.ours(bench.data(shape), sql)]

@@ -5,6 +5,6 @@ FROM (
     UNION ALL
     SELECT CASE WHEN $counts_edges THEN next.edge ELSE next.place END, power($evaporation, CAST($turns - turn + 1 AS DOUBLE))
     FROM steps
-    WHERE next.edge IS NOT NULL
+    WHERE next.edge IS NOT NULL OR (next.restarted AND NOT $counts_edges)
 )
 GROUP BY item

@@ -16,6 +16,7 @@ const FILES: &[(&str, &[u8])] = files![
     "pipelines/bridge.yaml",
     "pipelines/depressions.yaml",
     "pipelines/entities.yaml",
+    "pipelines/nearest.yaml",
     "pipelines/organizations.yaml",
     "pipelines/ownership.yaml",
     "pipelines/pipeline.schema.json",

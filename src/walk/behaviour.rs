@@ -1,7 +1,7 @@
 //! How walkers decide, for programs that want something else than the tabu walk.
 
 use super::graph::Graph;
-use super::kernel::{Draws, Exits, Hubs, PackedExits, Rules, choose};
+use super::kernel::{DeadEnd, Draws, Exits, Hubs, PackedExits, Rules, choose};
 
 /// An edge of a [`Walk`](super::Walk).
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -17,6 +17,22 @@ pub enum Move {
     Jump,
     /// Stays where it is.
     Wait,
+    /// Goes back to where it started, which counts a pass of that node and empties its memory. If the node is gone or
+    /// tabu by now, this is a [`Self::Jump`].
+    Restart,
+    /// Ends its walk.
+    Stop,
+}
+
+impl Move {
+    pub(super) fn at(dead_end: DeadEnd) -> Self {
+        match dead_end {
+            DeadEnd::Jump => Self::Jump,
+            DeadEnd::Restart => Self::Restart,
+            DeadEnd::Stay => Self::Wait,
+            DeadEnd::Stop => Self::Stop,
+        }
+    }
 }
 
 /// An edge that a walker can cross.
@@ -81,14 +97,14 @@ impl<'a, N> Walker<'a, N> {
     pub fn tabu_move(&mut self) -> Move {
         let exits = self.exits();
         self.chosen = choose(&exits, self.place, self.memory, (self.draws(), self.turn), self.rules, self.hubs);
-        self.chosen.map_or(Move::Jump, |exit| Move::Cross(EdgeId(exits.edge(exit))))
+        self.chosen.map_or(Move::at(self.rules.dead_end), |exit| Move::Cross(EdgeId(exits.edge(exit))))
     }
 
     pub(super) fn exits(&self) -> PackedExits<'a> {
         self.graph.exits(self.place)
     }
 
-    fn draws(&self) -> Draws {
+    pub(super) fn draws(&self) -> Draws {
         Draws::of(self.rules.seed, self.number as i64)
     }
 }
@@ -115,11 +131,12 @@ impl<'a, N> Walker<'a, N> {
 /// # Ok::<(), arrowroot::Error>(())
 /// ```
 pub trait Behaviour<N> {
-    /// Called once for each walker in each turn, in order of their numbers.
+    /// Called once for each walker in each turn, in order of their numbers, unless it has stopped or restarts by
+    /// chance.
     fn decide(&mut self, walker: &mut Walker<'_, N>) -> Move;
 }
 
-/// The behaviour of `random_walk`: an edge by weight that is not remembered, or else a jump.
+/// The behaviour of `random_walk`: an edge by weight that is not remembered, or else as its [`DeadEnd`] says.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Tabu;
 

@@ -63,6 +63,11 @@ impl<N> Graph<N> {
         &self.nodes[&place].id
     }
 
+    /// Whether a node is still there, and not tabu.
+    pub fn is_open(&self, place: u32) -> bool {
+        self.nodes.get(&place).is_some_and(|node| !node.is_tabu)
+    }
+
     pub fn exits(&self, place: u32) -> PackedExits<'_> {
         PackedExits(&self.nodes[&place].exits)
     }

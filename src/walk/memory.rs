@@ -1,23 +1,19 @@
-//! The memory engine: the walkers are shared out among the cores, and meet after every stretch of turns.
+//! The memory engine: the tables become dense arrays for a simulation, whose counts are sent at its end.
 
 use std::sync::Arc;
 
-use datafusion::arrow::array::{ArrayRef, AsArray, BooleanArray, Float64Array, Int64Array, RecordBatch};
+use datafusion::arrow::array::{AsArray, Float64Array};
 use datafusion::arrow::datatypes::{Float64Type, Int64Type};
-use rayon::prelude::*;
 
-use super::kernel::{ALWAYS, BYTES_PER_WALKER, EdgeTable, Network, WalkerGroup, Wanted, all_tabu};
+use super::kernel::{ALWAYS, EdgeTable, Network, Starts, all_tabu};
 use super::parameters::Parameters;
 use super::signatures::{
-    DIRECTED, DST, EDGES, EdgeColumn, FROM_TURN, LONE_NODES, NodeColumn, SRC, Shape, StepColumn, TABU, TurnColumn,
-    UNTIL_TURN, WEIGHT,
+    DIRECTED, DST, EDGES, EdgeColumn, FROM_TURN, LONE_NODES, NodeColumn, SRC, START, Shape, TABU, UNTIL_TURN, WEIGHT,
 };
+use super::simulation::Simulation;
 use crate::error::Result;
-use crate::function::{BATCH_ROWS, Input, Run, Table};
-use crate::graph::Nodes;
-
-/// A stretch takes about a tenth of a second, so a cancelled query ends soon.
-const STEPS_PER_STRETCH: usize = 1 << 24;
+use crate::function::{Input, Run, Table};
+use crate::graph::{NONE, Nodes};
 
 fn edge_table(run: &Run, parameters: &Parameters, table: Table, lone: &Table) -> Result<(Nodes, EdgeTable)> {
     let directed = match run.has_column(&EDGES, DIRECTED) {
@@ -48,107 +44,59 @@ fn edge_table(run: &Run, parameters: &Parameters, table: Table, lone: &Table) ->
     Ok((nodes, EdgeTable { sources, targets, directed, weights, spans }))
 }
 
-struct Simulation {
-    parameters: Parameters,
-    nodes: Nodes,
-    network: Network,
-    groups: Vec<WalkerGroup>,
-    next_turn: i64,
-    jumps: u64,
+/// The node of each usable row of `start`, in order.
+fn start_nodes(run: &Run, start: &Table, nodes: &Nodes, is_tabu: &[bool]) -> Result<Vec<u32>> {
+    run.pick_nodes(&START, start, nodes)?;
+    let (given, [mut rows]) = Nodes::number(&run.ids.inner(), [start.chunks(Input::NODE)])?;
+    rows.sort_unstable();
+    let found = nodes.find(vec![Arc::clone(&given.ids)])?;
+    // None for a node that is unknown.
+    let tabu_of = |id: u32| (found[id as usize] != NONE).then(|| is_tabu[found[id as usize] as usize]);
+    for fault in [None, Some(true)] {
+        let mut skipped = rows.iter().filter(|&&id| tabu_of(id) == fault);
+        if let Some(&first) = skipped.next() {
+            let example = given.ids.slice(first as usize, 1);
+            Parameters::warn_of_skipped_starts(run, fault.is_some(), 1 + skipped.count(), &example)?;
+        }
+    }
+    Ok(rows.into_iter().filter(|&id| tabu_of(id) == Some(false)).map(|id| found[id as usize]).collect())
 }
 
-impl Simulation {
-    /// None if there is no node.
-    fn new(run: &Run, parameters: Parameters, edges: Table, lone: &Table, tabu: &Table) -> Result<Option<Self>> {
-        let (nodes, edges) = edge_table(run, &parameters, edges, lone)?;
-        let wanted = match parameters.shape {
-            Shape::Edges => Wanted::Edges,
-            Shape::Steps => Wanted::Steps,
-            Shape::Nodes | Shape::Turns => Wanted::Nodes,
-        };
-        let count = rayon::current_num_threads().min(parameters.walkers.div_ceil(32));
-        let per_group = nodes.count() * WalkerGroup::BYTES_PER_NODE
-            + if wanted == Wanted::Edges { edges.sources.len() * 8 } else { 0 };
-        run.reserve(
-            count * per_group
-                + parameters.walkers
-                    * (BYTES_PER_WALKER + 4 * parameters.rules.memory + if wanted == Wanted::Steps { 72 } else { 0 }),
-        )?;
-        let network = Network::new(
-            edges,
-            &run.pick_nodes(&TABU, tabu, &nodes)?,
-            wanted == Wanted::Edges || parameters.rules.remembers_edges,
-        );
-        if !network.has_open_node() {
-            return if nodes.count() == 0 { Ok(None) } else { Err(all_tabu()) };
-        }
-        let first = |group: usize| (parameters.walkers * group / count) as i64 + 1;
-        let groups = (0..count)
-            .into_par_iter()
-            .map(|group| WalkerGroup::new(&network, parameters.rules, wanted, first(group)..first(group + 1)))
-            .collect();
-        Ok(Some(Self { parameters, nodes, network, groups, next_turn: 1, jumps: 0 }))
+/// None if there is no node.
+fn prepare(
+    run: &Run,
+    mut parameters: Parameters,
+    [edges, lone, tabu, start]: [Table; 4],
+) -> Result<Option<Simulation>> {
+    let (nodes, edges) = edge_table(run, &parameters, edges, &lone)?;
+    let (is_tabu, mut starts) = (run.pick_nodes(&TABU, &tabu, &nodes)?, None);
+    if run.has_input(&START) {
+        let chosen = start_nodes(run, &start, &nodes, &is_tabu)?;
+        parameters.start_on(run, chosen.len(), start.rows())?;
+        starts = Some(Starts { nodes: chosen, each: parameters.walkers_per_start });
     }
-
-    /// Runs a stretch of turns, and returns its rows if the output has any before the end.
-    fn advance(&mut self, run: &Run) -> Result<Vec<RecordBatch>> {
-        let steps = if self.parameters.shape == Shape::Steps { 4 * BATCH_ROWS } else { STEPS_PER_STRETCH };
-        let (first, parameters) = (self.next_turn, self.parameters);
-        let turns =
-            first..first + ((steps / parameters.walkers).clamp(1, BATCH_ROWS) as i64).min(parameters.turns + 1 - first);
-        let gains: Vec<f64> =
-            turns.clone().map(|turn| parameters.evaporation.powf((parameters.turns + 1 - turn) as f64)).collect();
-        self.groups.par_iter_mut().for_each(|group| group.advance(&self.network, first, &gains));
-        let jumps: Vec<u64> =
-            (0..gains.len()).map(|offset| self.groups.iter().map(|group| group.jumps[offset]).sum()).collect();
-        (self.next_turn, self.jumps) = (turns.end, self.jumps + jumps.iter().sum::<u64>());
-        if parameters.shape == Shape::Turns {
-            let column = |column| -> Result<ArrayRef> {
-                let integers = |value: &dyn Fn(i64) -> i64| {
-                    Arc::new(Int64Array::from_iter_values(jumps.iter().map(|&jumps| value(jumps as i64))))
-                };
-                Ok(match column {
-                    TurnColumn::Turn => Arc::new(Int64Array::from_iter_values(turns.clone())),
-                    TurnColumn::Moves => integers(&|jumps| parameters.walkers as i64 - jumps),
-                    TurnColumn::Jumps => integers(&|jumps| jumps),
-                    TurnColumn::Waits => integers(&|_| 0),
-                    TurnColumn::JumpRatio => Arc::new(Float64Array::from_iter_values(
-                        jumps.iter().map(|&jumps| jumps as f64 / parameters.walkers as f64),
-                    )),
-                })
-            };
-            return Ok(vec![run.batch(jumps.len(), column)?]);
-        }
-        let hops = self.groups.par_iter().flat_map(|group| group.hops.par_chunks(BATCH_ROWS));
-        hops.map(|hops| {
-            run.batch(hops.len(), |column| match column {
-                StepColumn::Walker => Ok(Arc::new(Int64Array::from_iter_values(hops.iter().map(|hop| hop.walker)))),
-                StepColumn::Turn => Ok(Arc::new(Int64Array::from_iter_values(hops.iter().map(|hop| hop.turn)))),
-                StepColumn::Src => self.nodes.take(hops.iter().map(|hop| hop.from).collect()),
-                StepColumn::Dst => self.nodes.take(hops.iter().map(|hop| hop.to).collect()),
-                StepColumn::Jumped => Ok(Arc::new(hops.iter().map(|hop| hop.jumped).collect::<BooleanArray>())),
-            })
-        })
-        .collect()
+    if !is_tabu.contains(&false) {
+        return if nodes.count() == 0 { Ok(None) } else { Err(all_tabu()) };
     }
+    Simulation::new(run, parameters, nodes, edges, &is_tabu, starts).map(Some)
 }
 
 pub(super) async fn walk(run: Run) -> Result<()> {
     let parameters = Parameters::of(&run)?;
-    let (edges, lone, tabu) = (run.load(&EDGES).await?, run.load(&LONE_NODES).await?, run.load(&TABU).await?);
-    let Some(mut simulation) = run.compute(move |run| Simulation::new(run, parameters, edges, &lone, &tabu)).await?
-    else {
+    let tables =
+        [run.load(&EDGES).await?, run.load(&LONE_NODES).await?, run.load(&TABU).await?, run.load(&START).await?];
+    let Some(mut simulation) = run.compute(move |run| prepare(run, parameters, tables)).await? else {
         return Ok(());
     };
-    while simulation.next_turn <= parameters.turns {
+    while !simulation.is_over() {
         let batches;
         (batches, simulation) = run.compute(|run| Ok((simulation.advance(run)?, simulation))).await?;
         for batch in batches {
             run.send(batch).await?;
         }
     }
-    parameters.warn_of_jumps(&run, simulation.jumps)?;
-    let Simulation { nodes, network: Network { edges, .. }, groups, .. } = simulation;
+    let Simulation { parameters, nodes, network: Network { edges, .. }, groups, jumps, .. } = simulation;
+    parameters.warn_of_jumps(&run, jumps)?;
     match parameters.shape {
         Shape::Nodes => {
             let passes = move |node| groups.iter().map(|group| group.passes(node)).sum();
@@ -167,6 +115,6 @@ pub(super) async fn walk(run: Run) -> Result<()> {
             })
             .await
         }
-        Shape::Turns | Shape::Steps => Ok(()),
+        Shape::Turns | Shape::Steps | Shape::Paths => Ok(()),
     }
 }

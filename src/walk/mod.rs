@@ -10,13 +10,17 @@ mod memory;
 mod parameters;
 mod picture;
 mod relational;
+mod settings;
 mod signatures;
+mod simulation;
 mod stepped;
 mod udf;
 
 pub use behaviour::{Behaviour, EdgeId, Move, Tabu, Walker, Way};
 use futures::FutureExt;
-pub use stepped::{Remember, Turn, Walk, WalkSettings};
+pub use kernel::DeadEnd;
+pub use settings::{Remember, WalkSettings};
+pub use stepped::{Turn, Walk};
 pub(crate) use udf::walk_step;
 
 use self::signatures::{EDGES, WEIGHT, WEIGHTED};

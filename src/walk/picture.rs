@@ -1,6 +1,7 @@
 //! The busiest nodes and edges of a walk, and its jumps. The seed gives the outputs that the step did not ask for.
 
-use super::signatures::{OUTPUT, RANDOM_WALK, Shape, TURNS, WALKERS};
+use super::kernel::DeadEnd;
+use super::signatures::{DEAD_END, OUTPUT, RANDOM_WALK, RESTART, START, Shape, TURNS, WALKERS};
 use crate::error::Result;
 use crate::function::{Canvas, SEED};
 use crate::picture::curve;
@@ -28,7 +29,13 @@ pub(super) async fn traffic(canvas: &mut Canvas) -> Result<()> {
         canvas.rows::<2>("SELECT min(turn), avg(jumps) FROM turns GROUP BY (turn - 1) / $span ORDER BY 1").await?;
     let points: Vec<[f64; 2]> = means.into_iter().map(|point| point.map(|text| text.parse().unwrap_or(0.0))).collect();
     let averaged = if span > 1 { format!(" Each point is the mean of {span} turns.") } else { String::new() };
-    let caption = format!("How many of {walkers} walkers had no allowed edge, with seed {seed}.{averaged}");
+    let each = if canvas.call.has_input(&START) { " for each start" } else { "" };
+    let did = match (options.get(&DEAD_END), options.get(&RESTART) > 0.0) {
+        (DeadEnd::Jump, false) => "had no allowed edge",
+        (DeadEnd::Jump, true) => "had no allowed edge or went back to their start",
+        _ => "went back to their start",
+    };
+    let caption = format!("How many walkers {did}, of {walkers}{each}, with seed {seed}.{averaged}");
     canvas.add("Jumps per turn", caption, curve(&points, "turn"));
     Ok(())
 }

@@ -2,9 +2,11 @@
 
 use datafusion::arrow::array::{Array, ArrayRef, Float64Array};
 
-use super::kernel::MAX_WEIGHT;
+use super::kernel::{DeadEnd, MAX_WEIGHT};
 use crate::error::{BadValue, Result};
-use crate::function::{Column, Input, Kind, Opt, Options, Output, SEED, Signature, When, choices, columns, numbers};
+use crate::function::{
+    Choice, Column, Input, Kind, Opt, Options, Output, SEED, Signature, When, choices, columns, numbers,
+};
 
 pub(super) const SRC: Column = Column::required("src", Kind::Id);
 pub(super) const DST: Column = Column::required("dst", Kind::Id);
@@ -22,11 +24,19 @@ pub(super) const EDGES: Input = Input::required(
 pub(super) const LONE_NODES: Input = Input::required("nodes", Input::NODE_COLUMN, "adds lone nodes").optional();
 pub(super) const TABU: Input =
     Input::selection("tabu", "never entered, started on or jumped to").among(&[EDGES.name, LONE_NODES.name]);
+pub(super) const START: Input =
+    Input::selection("start", "walkers start on each row's node, and not on drawn ones").among(TABU.among);
 
 choices! { pub(super) enum Remembered { Nodes = "nodes", Edges = "edges" } }
-choices! { pub(super) enum Shape { Nodes = "nodes", Edges = "edges", Turns = "turns", Steps = "steps" } }
+choices! { pub(super) enum Shape { Nodes = "nodes", Edges = "edges", Turns = "turns", Steps = "steps", Paths = "paths" } }
 
-pub(super) const WALKERS: Opt<usize> = Opt::count("walkers", 1, "how many walk at once").default("100");
+impl Choice for DeadEnd {
+    const CHOICES: &[Self] = &[Self::Jump, Self::Restart, Self::Stay, Self::Stop];
+    const NAMES: &[&str] = &["jump", "restart", "stay", "stop"];
+}
+
+pub(super) const WALKERS: Opt<usize> =
+    Opt::count("walkers", 1, "how many walk at once, or from each row of start").default("100");
 pub(super) const TURNS: Opt<i64> =
     Opt::integer("turns", 0, i64::MAX - 1, "every walker moves once a turn").default("1000");
 pub(super) const MEMORY: Opt<usize> =
@@ -38,6 +48,10 @@ pub(super) const WEIGHTED: Opt<Option<bool>> =
     Opt::flag("weighted", "whether chances follow the weights; by default true if there is a column weight");
 pub(super) const EVAPORATION: Opt<f64> =
     Opt::number("evaporation", 0.0, 1.0, "multiplies every count after each turn").default("1");
+pub(super) const RESTART: Opt<f64> =
+    Opt::number("restart", 0.0, 1.0, "the chance, each turn, that a walker goes back to its start").default("0");
+pub(super) const DEAD_END: Opt<DeadEnd> =
+    Opt::choice("dead_end", "what a walker with no allowed edge does").default("jump");
 pub(super) const OUTPUT: Opt<Shape> = Opt::choice("output", "what the rows are").default("nodes");
 
 impl Shape {
@@ -50,7 +64,7 @@ impl Shape {
 columns! {
     pub(super) enum NodeColumn {
         Node = Shape::Nodes.column("node", Kind::Id, "every node"),
-        Passes = Shape::Nodes.column("passes", Kind::NUMBER, "its arrivals over an edge, after evaporation"),
+        Passes = Shape::Nodes.column("passes", Kind::NUMBER, "its arrivals over an edge or by a restart, after evaporation"),
     }
 }
 
@@ -66,9 +80,9 @@ columns! {
     pub(super) enum TurnColumn {
         Turn = Shape::Turns.column("turn", Kind::Integer, "from 1"),
         Moves = Shape::Turns.column("moves", Kind::Integer, "walkers that crossed an edge"),
-        Jumps = Shape::Turns.column("jumps", Kind::Integer, "walkers with no allowed edge"),
-        Waits = Shape::Turns.column("waits", Kind::Integer, "always 0: only a behaviour in Rust can wait"),
-        JumpRatio = Shape::Turns.column("jump_ratio", Kind::NUMBER, "jumps over walkers"),
+        Jumps = Shape::Turns.column("jumps", Kind::Integer, "walkers that jumped or restarted"),
+        Waits = Shape::Turns.column("waits", Kind::Integer, "walkers that stayed at a dead end"),
+        JumpRatio = Shape::Turns.column("jump_ratio", Kind::NUMBER, "jumps over all walkers"),
     }
 }
 
@@ -78,7 +92,14 @@ columns! {
         Turn = Shape::Steps.column("turn", Kind::Integer, "from 1"),
         Src = Shape::Steps.column("src", Kind::Id, "where it stood"),
         Dst = Shape::Steps.column("dst", Kind::Id, "where it went"),
-        Jumped = Shape::Steps.column("jumped", Kind::Boolean, "whether it jumped"),
+        Jumped = Shape::Steps.column("jumped", Kind::Boolean, "whether it jumped or restarted"),
+    }
+}
+
+columns! {
+    pub(super) enum PathColumn {
+        Walker = Shape::Paths.column("walker", Kind::Integer, "from 1"),
+        Path = Shape::Paths.column("path", Kind::IdList, "its start, and its node after each turn until it stops"),
     }
 }
 
@@ -86,7 +107,7 @@ pub(super) static RANDOM_WALK: Signature = Signature {
     name: "random_walk",
     summary: "how often random walkers pass each node or edge",
     positional: &[EDGES.name],
-    inputs: &[EDGES, LONE_NODES, TABU],
+    inputs: &[EDGES, LONE_NODES, TABU, START],
     options: &[
         WALKERS.spec,
         TURNS.spec,
@@ -96,9 +117,11 @@ pub(super) static RANDOM_WALK: Signature = Signature {
         IS_DIRECTED.spec,
         WEIGHTED.spec,
         EVAPORATION.spec,
+        RESTART.spec,
+        DEAD_END.spec,
         OUTPUT.spec,
     ],
-    output: &[NodeColumn::ALL, EdgeColumn::ALL, TurnColumn::ALL, StepColumn::ALL],
+    output: &[NodeColumn::ALL, EdgeColumn::ALL, TurnColumn::ALL, StepColumn::ALL, PathColumn::ALL],
     example: "SELECT * FROM random_walk('sample_data/streets.csv', memory => 2, turns => 50, seed => 1) ORDER BY passes DESC LIMIT 3",
     ..Signature::EMPTY
 };

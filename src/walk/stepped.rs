@@ -2,65 +2,10 @@
 
 use super::behaviour::{Behaviour, EdgeId, Move, Tabu, Walker};
 use super::graph::{Count, Graph};
-use super::kernel::{Draws, Exits, Hubs, MAX_WEIGHT, Rules, all_tabu};
+use super::kernel::{DeadEnd, Draws, Exits, Hubs, MAX_WEIGHT, all_tabu};
+use super::settings::WalkSettings;
 use crate::error::{Error, Result, error};
 use crate::graph::NONE;
-
-/// What a walker's memory holds.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Remember {
-    /// The last nodes that it reached over an edge.
-    Nodes,
-    /// The last edges that it crossed.
-    Edges,
-}
-
-/// The settings of a [`Walk`], with the defaults of `random_walk`.
-#[derive(Debug, Clone, Copy)]
-#[must_use]
-pub struct WalkSettings {
-    rules: Rules,
-    walkers: usize,
-    evaporation: f64,
-}
-
-impl Default for WalkSettings {
-    fn default() -> Self {
-        Self {
-            rules: Rules { seed: fastrand::i64(0..1 << 48), memory: 10, remembers_edges: false },
-            walkers: 100,
-            evaporation: 1.0,
-        }
-    }
-}
-
-impl WalkSettings {
-    /// How many walk at once.
-    pub fn walkers(self, walkers: usize) -> Self {
-        Self { walkers, ..self }
-    }
-
-    /// By default one is drawn.
-    pub fn seed(self, seed: i64) -> Self {
-        Self { rules: Rules { seed, ..self.rules }, ..self }
-    }
-
-    /// How many of its last nodes or edges a walker avoids.
-    pub fn memory(self, memory: usize) -> Self {
-        Self { rules: Rules { memory, ..self.rules }, ..self }
-    }
-
-    /// What the memory holds.
-    pub fn remember(self, remember: Remember) -> Self {
-        Self { rules: Rules { remembers_edges: remember == Remember::Edges, ..self.rules }, ..self }
-    }
-
-    /// From 0 to 1. It multiplies every count after each turn.
-    pub fn evaporation(self, evaporation: f64) -> Self {
-        Self { evaporation, ..self }
-    }
-}
 
 /// What the walkers did in one turn.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -68,16 +13,18 @@ impl WalkSettings {
 pub struct Turn {
     /// How many crossed an edge.
     pub moves: usize,
-    /// How many jumped.
+    /// How many jumped or restarted.
     pub jumps: usize,
     /// How many stayed.
     pub waits: usize,
+    /// How many have stopped, in this turn or before.
+    pub stopped: usize,
 }
 
 impl Turn {
     /// The part of the walkers that jumped.
     pub fn jump_ratio(&self) -> f64 {
-        self.jumps as f64 / (self.moves + self.jumps + self.waits).max(1) as f64
+        self.jumps as f64 / (self.moves + self.jumps + self.waits + self.stopped).max(1) as f64
     }
 }
 
@@ -99,11 +46,23 @@ pub struct Walk<N, B = Tabu> {
     settings: WalkSettings,
     behaviour: B,
     graph: Graph<N>,
-    /// Each walker's node, and the oldest entry of its memory. Empty before the first turn.
-    walkers: Vec<(u32, usize)>,
+    /// In order. Empty if walkers start on drawn nodes.
+    starts: Vec<N>,
+    /// Empty before the first turn.
+    walkers: Vec<Position>,
     memories: Vec<u32>,
+    paths: Vec<Vec<N>>,
     hubs: Hubs,
     turn: i64,
+}
+
+#[derive(Clone, Copy)]
+struct Position {
+    /// [`NONE`] once the walker has stopped.
+    place: u32,
+    home: u32,
+    /// The oldest entry of its memory.
+    oldest: usize,
 }
 
 fn used_up() -> Error {
@@ -125,15 +84,50 @@ impl<N: Clone + Ord> Walk<N> {
 impl<N: Clone + Ord, B: Behaviour<N>> Walk<N, B> {
     /// An empty graph, with walkers that decide by `behaviour`.
     pub fn with_behaviour(settings: WalkSettings, behaviour: B) -> Result<Self> {
-        let WalkSettings { rules, walkers: count, evaporation } = settings;
-        if !(0.0..=1.0).contains(&evaporation) {
-            return Err(error!("evaporation is {evaporation}, but must be a number from 0 to 1"));
+        for (name, value) in [("evaporation", settings.evaporation), ("restart", settings.rules.restart)] {
+            if !(0.0..=1.0).contains(&value) {
+                return Err(error!("{name} is {value}, but must be a number from 0 to 1"));
+            }
         }
-        let (mut walkers, mut memories) = (Vec::new(), Vec::new());
+        let (starts, walkers, memories, paths, hubs) = Default::default();
+        let mut walk =
+            Self { settings, behaviour, graph: Graph::new(), starts, walkers, memories, paths, hubs, turn: 0 };
+        walk.make_room(settings.walkers).map(|()| walk)
+    }
+
+    fn make_room(&mut self, count: usize) -> Result<()> {
+        let memory = self.settings.rules.memory;
         let reserved =
-            walkers.try_reserve_exact(count).and(memories.try_reserve_exact(count.saturating_mul(rules.memory)));
-        reserved.map_err(|_| error!("{count} walkers with a memory of {} each do not fit in memory", rules.memory))?;
-        Ok(Self { settings, behaviour, graph: Graph::new(), walkers, memories, hubs: Hubs::default(), turn: 0 })
+            self.walkers.try_reserve_exact(count).and(self.memories.try_reserve_exact(count.saturating_mul(memory)));
+        reserved.map_err(|_| error!("{count} walkers with a memory of {memory} each do not fit in memory"))
+    }
+
+    /// Has [`WalkSettings::walkers`] walkers start on each of these nodes, numbered in order of node. It is an error if
+    /// there is none, or after the first turn.
+    ///
+    /// ```
+    /// use arrowroot::walk::{DeadEnd, Walk, WalkSettings};
+    ///
+    /// let mut walk = Walk::new(WalkSettings::default().walkers(1).dead_end(DeadEnd::Restart).keep_paths(true))?;
+    /// walk.add_edge("spring", "sea", 1.0, true)?;
+    /// walk.start_on(["spring"])?;
+    /// walk.step()?;
+    /// walk.step()?;
+    /// assert_eq!(walk.paths(), [["spring", "sea", "spring"]]);
+    /// # Ok::<(), arrowroot::Error>(())
+    /// ```
+    pub fn start_on(&mut self, nodes: impl IntoIterator<Item = N>) -> Result<()> {
+        let mut starts: Vec<N> = nodes.into_iter().collect();
+        if self.turn > 0 {
+            return Err(Error::new("the walkers have started already").with_help("call start_on before step"));
+        }
+        if starts.is_empty() {
+            return Err(Error::new("there is no node to start on").with_help("give start_on at least one"));
+        }
+        self.make_room(self.settings.walkers.saturating_mul(starts.len()))?;
+        starts.sort();
+        self.starts = starts;
+        Ok(())
     }
 
     /// The seed, given or drawn.
@@ -159,7 +153,8 @@ impl<N: Clone + Ord, B: Behaviour<N>> Walk<N, B> {
         self.graph.remove_edge(edge.0).is_some()
     }
 
-    /// Removes a node with its edges, and tells whether it was there. Walkers on it jump in the next turn.
+    /// Removes a node with its edges, and tells whether it was there. Walkers on it are at a dead end, where they
+    /// cannot stay and jump instead.
     pub fn remove_node(&mut self, node: &N) -> bool {
         self.graph.remove_node(node).is_some()
     }
@@ -170,27 +165,46 @@ impl<N: Clone + Ord, B: Behaviour<N>> Walk<N, B> {
     }
 
     /// Moves every walker once. The first turn also places them. It is an error if every node is tabu or there is
-    /// none, or if the behaviour picks an edge that is not among a walker's ways; the turn then ends at that walker.
+    /// none, if a chosen start is tabu or absent in the first turn, or if the behaviour picks an edge that is not among
+    /// a walker's ways; the turn then ends at that walker.
     pub fn step(&mut self) -> Result<Turn> {
         self.graph.settle().iter().for_each(|place| _ = self.hubs.remove(place));
         if self.graph.open.is_empty() {
             return Err(all_tabu());
         }
         if self.turn == 0 {
-            let starts: Vec<_> = (0..self.settings.walkers).map(|index| (self.jump(index), 0)).collect();
-            self.walkers.extend(starts);
-            self.memories.resize(self.settings.walkers * self.settings.rules.memory, NONE);
+            self.place_walkers()?;
         }
         self.turn += 1;
         let mut counts = Turn::default();
         for index in 0..self.walkers.len() {
             *match self.move_walker(index)? {
                 Move::Cross(_) => &mut counts.moves,
-                Move::Jump => &mut counts.jumps,
+                Move::Jump | Move::Restart => &mut counts.jumps,
                 Move::Wait => &mut counts.waits,
+                Move::Stop => &mut counts.stopped,
             } += 1;
+            let place = self.walkers[index].place;
+            if let Some(path) = self.paths.get_mut(index).filter(|_| place != NONE) {
+                path.push(self.graph.id(place).clone());
+            }
         }
         Ok(counts)
+    }
+
+    fn place_walkers(&mut self) -> Result<()> {
+        let WalkSettings { rules, walkers: each, keeps_paths, .. } = self.settings;
+        let open_place = |node| self.graph.places.get(node).copied().filter(|&place| self.graph.is_open(place));
+        let starts: Vec<u32> = self.starts.iter().map(open_place).collect::<Option<_>>().ok_or_else(|| {
+            Error::new("a node to start on is tabu, or not in the graph").with_help("add it, or start on another")
+        })?;
+        for index in 0..each * starts.len().max(1) {
+            let home = starts.get(index / each).copied().unwrap_or_else(|| self.jump(index));
+            self.walkers.push(Position { place: home, home, oldest: 0 });
+            self.paths.extend(keeps_paths.then(|| vec![self.graph.id(home).clone()]));
+        }
+        self.memories.resize(self.walkers.len() * rules.memory, NONE);
+        Ok(())
     }
 
     fn jump(&self, index: usize) -> u32 {
@@ -198,7 +212,7 @@ impl<N: Clone + Ord, B: Behaviour<N>> Walk<N, B> {
     }
 
     fn move_walker(&mut self, index: usize) -> Result<Move> {
-        let (WalkSettings { rules, evaporation, .. }, (place, oldest), turn) =
+        let (WalkSettings { rules, evaporation, .. }, Position { place, home, oldest }, turn) =
             (self.settings, self.walkers[index], self.turn);
         let memory = &mut self.memories[index * rules.memory..][..rules.memory];
         let mut walker = Walker {
@@ -212,11 +226,22 @@ impl<N: Clone + Ord, B: Behaviour<N>> Walk<N, B> {
             draws_taken: 0,
             chosen: None,
         };
-        let decision =
-            if self.graph.nodes.contains_key(&place) { self.behaviour.decide(&mut walker) } else { Move::Jump };
+        let decision = match rules.dead_end {
+            _ if place == NONE => Move::Stop,
+            _ if rules.restart > 0.0 && walker.draws().restarts(turn, rules.restart) => Move::Restart,
+            _ if self.graph.nodes.contains_key(&place) => self.behaviour.decide(&mut walker),
+            DeadEnd::Stay => Move::Jump,
+            dead_end => Move::at(dead_end),
+        };
         match decision {
             Move::Wait => {}
-            Move::Jump => self.walkers[index].0 = self.jump(index),
+            Move::Stop => self.walkers[index].place = NONE,
+            Move::Restart if self.graph.is_open(home) => {
+                memory.fill(NONE);
+                self.walkers[index].place = home;
+                self.graph.nodes.entry(home).and_modify(|node| node.passes.add(turn, evaporation));
+            }
+            Move::Jump | Move::Restart => self.walkers[index].place = self.jump(index),
             Move::Cross(EdgeId(edge)) => {
                 let (chosen, exits) = (walker.chosen, self.graph.exits(place));
                 let exit = chosen.into_iter().chain(0..exits.count()).find(|&exit| exits.edge(exit) == edge);
@@ -224,7 +249,7 @@ impl<N: Clone + Ord, B: Behaviour<N>> Walk<N, B> {
                     exit.ok_or_else(|| error!("walker {} chose an edge that is not among its ways", index + 1))?;
                 let to = exits.target(exit);
                 memory.get_mut(oldest).into_iter().for_each(|entry| *entry = exits.key(exit, rules));
-                self.walkers[index] = (to, (oldest + 1) % rules.memory.max(1));
+                self.walkers[index] = Position { place: to, home, oldest: (oldest + 1) % rules.memory.max(1) };
                 self.graph.nodes.entry(to).and_modify(|node| node.passes.add(turn, evaporation));
                 self.graph.edges.entry(edge).and_modify(|edge| edge.passes.add(turn, evaporation));
             }
@@ -236,7 +261,13 @@ impl<N: Clone + Ord, B: Behaviour<N>> Walk<N, B> {
         count.after(self.turn, self.settings.evaporation)
     }
 
-    /// How often walkers arrived at a node over an edge, after evaporation. None if it is not there.
+    /// For each walker, its start and its node after each turn until it stopped. Empty before the first turn, and
+    /// without [`WalkSettings::keep_paths`].
+    pub fn paths(&self) -> &[Vec<N>] {
+        &self.paths
+    }
+
+    /// How often walkers arrived at a node over an edge or by a restart, after evaporation. None if it is not there.
     pub fn node_passes(&self, node: &N) -> Option<f64> {
         Some(self.now(self.graph.nodes[self.graph.places.get(node)?].passes))
     }

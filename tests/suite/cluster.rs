@@ -231,7 +231,7 @@ fn every_function_with_rounds_runs_with_its_work_folder_on_s3() {
             "blocked" | "sanctions_screen" => format!("{held}, {listed}"),
             "connected_components" | "dendrogram" => edges.clone(),
             "organizations" | "organization_check" | "flood" => format!("{edges}, {nodes}"),
-            "random_walk" => format!("{edges}, turns => 2, seed => 1"),
+            "random_walk" => format!("{edges}, start => {nodes}, restart => 0.2, turns => 2, seed => 1"),
             _ => held.clone(),
         };
         let (sql, before) = (format!("SELECT * FROM {name}({arguments})"), cluster.tasks().iter().sum::<usize>());
@@ -241,6 +241,21 @@ fn every_function_with_rounds_runs_with_its_work_folder_on_s3() {
         assert_eq!(s3.disk.files("bucket/work"), [""; 0], "{name}");
     }
     assert!(cluster.tasks().iter().all(|&tasks| tasks > 100), "{:?}", cluster.tasks());
+}
+
+#[test]
+fn executors_walk_until_all_have_stopped() {
+    let cluster = Cluster::start(Lab::new(), 1);
+    let call = "random_walk((SELECT 'a' AS src, 'b' AS dst), start => (SELECT 'a' AS node), directed => true, \
+        walkers => 2, turns => 4, dead_end => 'stop', seed => 1";
+    for (columns, output, expected) in [
+        ("walker, array_to_string(path, '>') AS path", "paths", "1,a>b; 2,a>b"),
+        ("turn, moves", "turns", "1,2; 2,0; 3,0; 4,0"),
+    ] {
+        let sql = format!("SELECT {columns} FROM {call}, output => '{output}')");
+        Finished::of(cluster.sql(&sql, "work").args(["-o", "out/"])).ok();
+        assert_rows(cluster.lab.sql("FROM 'out'"), rows(expected), output);
+    }
 }
 
 #[test]

@@ -40,6 +40,7 @@ fn every_pipeline_tells_its_story_without_a_warning() {
         ("bridge", "streets", "Footbridge"),
         ("depressions", "lakes", "1000001,5.0,4,3.0,7.0"),
         ("entities", "entities", "shop-3,3"),
+        ("nearest", "nearest", "1,Market,0.196"),
         ("organizations", "account_members", "acct-e,retail,1,acct-a,4"),
         ("ownership", "", ""),
         ("sanctions", "blocked", "Example Ferries,0.55"),

@@ -18,6 +18,7 @@ fn each_algorithm_gets_its_picture() {
         ("scenarios", &["The dendrogram", "Water levels: storm", "class=\"water\"", "mill pond"]),
         ("depressions", &["Cut to the top 31 of", "Nodes in each component"]),
         ("bridge", &["busiest nodes", "Cut to the top 15 of 18 edges", "Jumps per turn", "seed 1"]),
+        ("nearest", &["busiest nodes", "went back to their start, of 100 for each start"]),
     ] {
         // The second run would skip steps, were it not for the report.
         lab.run_line(&format!("run pipelines/{pipeline}.yaml")).ok();

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use arrowroot::Engine::{Memory, Relational};
-use arrowroot::walk::{Behaviour, Move, Remember, Walk, WalkSettings, Walker};
+use arrowroot::walk::{Behaviour, DeadEnd, Move, Remember, Walk, WalkSettings, Walker};
 
 use crate::support::*;
 
@@ -175,4 +175,127 @@ fn a_behaviour_replaces_the_choice() {
     let moves = walk.step().unwrap().moves;
     assert_eq!(walk.step().unwrap().waits, 100);
     assert_eq!(walk.most_used_edges(), [(heavy, moves as f64), (light, 0.0)]);
+}
+
+const STARTS: &str = "start => (SELECT * FROM (VALUES (20), (0), (47), (20)) t(node)), nodes => (SELECT 47 AS node)";
+
+#[test]
+fn chosen_starts_give_the_stepped_walk_in_every_output() {
+    let lab = Lab::new();
+    for (seed, dead_end, restart, memory, remember) in [
+        (1, DeadEnd::Jump, 0.2, 3, Remember::Nodes),
+        (2, DeadEnd::Restart, 0.0, 4, Remember::Edges),
+        (3, DeadEnd::Stay, 0.1, 2, Remember::Nodes),
+        (4, DeadEnd::Stop, 0.3, 0, Remember::Nodes),
+    ] {
+        let edges: Vec<Edge> = random_edges(seed).into_iter().map(|edge| Edge { turns: [0, 99], ..edge }).collect();
+        let settings = WalkSettings::default().walkers(40).seed(seed as i64).memory(memory).remember(remember);
+        let mut walk =
+            Walk::new(settings.evaporation(0.9).restart(restart).dead_end(dead_end).keep_paths(true)).unwrap();
+        let add = |e: &Edge| walk.add_edge(e.ends[0], e.ends[1], e.weight.into(), e.is_directed).unwrap();
+        let ids: Vec<_> = edges.iter().map(add).collect();
+        walk.add_node(47).unwrap();
+        walk.set_tabu(&TABU, true);
+        walk.start_on([20, 0, 47, 20]).unwrap();
+        let mut turns = Rows::new();
+        for turn in 1..=12 {
+            let counts = walk.step().unwrap();
+            turns.push(row![turn, counts.moves, counts.jumps, counts.waits, format!("{:?}", counts.jump_ratio())]);
+        }
+        let on_edges = ids.iter().map(|&id| walk.edge_passes(id).unwrap());
+        let call = format!(
+            "random_walk({}, {STARTS}, tabu => (SELECT {TABU} AS node), walkers => 40, turns => 12, seed => {seed}, \
+             memory => {memory}, remember => '{remember:?}', evaporation => 0.9, restart => {restart}, \
+             dead_end => '{dead_end:?}'",
+            save(&lab, &edges)
+        );
+        let steps = steps(&call);
+        assert!(
+            steps.iter().all(|&[walker, turn, from, to, _]| walk.paths()[walker - 1][turn - 1..=turn] == [from, to])
+        );
+        assert_eq!(
+            steps.len(),
+            turns.iter().flat_map(|row| &row[1..3]).map(|n| n.parse::<usize>().unwrap()).sum::<usize>()
+        );
+        for (output, expected) in [
+            ("nodes", walk.most_used_nodes().iter().map(|(node, passes)| row![node, format!("{passes:?}")]).collect()),
+            ("edges", edges.iter().zip(on_edges).map(|(e, n)| row![e.ends[0], e.ends[1], format!("{n:?}")]).collect()),
+            ("turns", turns),
+            ("steps", steps.iter().map(|s| row![s[0], s[1], s[2], s[3], s[4] == 1]).collect()),
+            ("paths", (1..).zip(walk.paths()).map(|(walker, path)| row![walker, format!("{path:?}")]).collect()),
+        ] {
+            assert_on_both(&format!("SELECT * FROM {call}, output => '{output}')"), &expected);
+        }
+
+        // Edges that come and go are drawn otherwise than in a stepped walk, so the engines check each other.
+        save(&lab, &random_edges(seed));
+        let sql = format!("SELECT * FROM {call}, output => 'paths')");
+        assert_rows(query(Relational, &sql), query(Memory, &sql), &sql);
+    }
+}
+
+#[test]
+fn restarts_tend_to_personalised_pagerank() {
+    const RESTART: f64 = 0.15;
+    let (lab, edges) = (Lab::new(), random_edges(7));
+    let both_ways = |e: &Edge| {
+        let ([a, b], weight) = (e.ends, f64::from(e.weight));
+        [(a, b, weight), (b, a, if e.is_directed || a == b { 0.0 } else { weight })]
+    };
+    let ways: Vec<_> = edges.iter().flat_map(both_ways).filter(|way| way.2 > 0.0).collect();
+    let mut totals = [0.0; NODES];
+    ways.iter().for_each(|&(from, _, weight)| totals[from] += weight);
+    let mut expected = [0.0; NODES];
+    for start in [20, 0, 47, 20] {
+        let mut rank = [1.0 / NODES as f64; NODES];
+        for _ in 0..200 {
+            let mut next = [0.0; NODES];
+            ways.iter()
+                .for_each(|&(from, to, weight)| next[to] += (1.0 - RESTART) * rank[from] * weight / totals[from]);
+            next[start] += 1.0 - next.iter().sum::<f64>();
+            rank = next;
+        }
+        expected.iter_mut().zip(rank).for_each(|(mean, rank)| *mean += rank / 4.0);
+    }
+    let sql = format!(
+        "SELECT node, passes / 2e6 FROM random_walk((SELECT src, dst, weight, directed FROM {}), {STARTS}, \
+         walkers => 250, turns => 2000, memory => 0, restart => {RESTART}, dead_end => 'restart', seed => 1)",
+        save(&lab, &edges)
+    );
+    for row in lab.sql(&sql) {
+        expected[row[0].parse::<usize>().unwrap()] -= row[1].parse::<f64>().unwrap();
+    }
+    assert!(expected.iter().map(|error| error.abs()).sum::<f64>() < 0.01, "{expected:?}");
+}
+
+#[test]
+fn many_paths_depend_on_neither_threads_nor_engine() {
+    // So many that they take two cohorts in memory, and many batches and two stretches in rounds.
+    let lab = Lab::new();
+    let sql = format!(
+        "FROM (SELECT walker, array_to_string(path, ' ') AS path FROM random_walk({}, {STARTS}, walkers => 2000, turns => 70, \
+         memory => 2, restart => 0.1, dead_end => 'stop', seed => 1, output => 'paths')) ORDER BY walker",
+        save(&lab, &random_edges(1))
+    );
+    let results = ["--threads=1", "--threads=3", "--engine=relational"]
+        .map(|flag| lab.run(&["sql", &sql, "--format=csv", flag]).ok().stdout);
+    assert_eq!(results[0].lines().count(), 8001);
+    assert!(results[0] == results[1] && results[0] == results[2]);
+}
+
+#[test]
+fn a_stepped_walk_needs_its_starts_only_at_first() {
+    assert!(Walk::<char>::new(WalkSettings::default().restart(1.5)).is_err());
+    let mut walk = Walk::new(WalkSettings::default().walkers(1).restart(1.0).keep_paths(true)).unwrap();
+    walk.add_node('b').unwrap();
+    assert!(walk.start_on([]).is_err());
+    walk.start_on(['a']).unwrap();
+    assert_holds(&walk.step().unwrap_err().to_string(), &["not in the graph"]);
+    walk.add_node('a').unwrap();
+    walk.step().unwrap();
+    assert!(walk.start_on(['b']).is_err());
+    walk.remove_node(&'a');
+    walk.step().unwrap();
+    assert_eq!(walk.paths(), [['a', 'a', 'b']]);
+    assert_eq!(walk.node_passes(&'b'), Some(0.0));
 }

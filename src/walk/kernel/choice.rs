@@ -2,7 +2,7 @@
 //!
 //! Exits are proposed by weight, and rejected if they are remembered or absent this turn. After a few rejections the
 //! choice is made exactly among those allowed. Both ways give each allowed exit a chance in proportion to its weight,
-//! and a walker jumps only if none is allowed.
+//! and a walker is at a dead end only if none is allowed.
 
 use foldhash::HashMap;
 
@@ -22,7 +22,7 @@ pub(super) fn is_remembered(memory: &[u32], key: u32) -> bool {
     memory.iter().fold(false, |found, &remembered| found | (remembered == key))
 }
 
-/// The exit that a walker at `node` takes, or None if it must jump.
+/// The exit that a walker at `node` takes, or None at a dead end.
 pub fn choose(
     exits: &impl Exits,
     node: u32,

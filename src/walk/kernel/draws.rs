@@ -17,7 +17,8 @@ const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
 pub struct Draws(u64);
 
 impl Draws {
-    /// Attempt numbers above those of proposals: for a jump, for the exact choice, and for a behaviour's own draws.
+    /// Attempt numbers above those of proposals: for a restart, a jump, the exact choice, and a behaviour's own draws.
+    const RESTART: u64 = 99;
     const JUMP: u64 = 100;
     pub(super) const EXACT: u64 = 101;
     pub const FIRST_FREE: u64 = 102;
@@ -43,11 +44,18 @@ impl Draws {
     }
 
     /// From 0 up to, but not including, 1.
+    #[inline]
     pub fn fraction(self, turn: i64, attempt: u64) -> f64 {
         (self.draw(turn, attempt) >> 11) as f64 / (1u64 << 53) as f64
     }
 
-    /// Which of the nodes that are not tabu to jump to. The start is the jump of turn 0.
+    /// Whether the walker goes back to its start in this turn.
+    #[inline]
+    pub fn restarts(self, turn: i64, chance: f64) -> bool {
+        self.fraction(turn, Self::RESTART) < chance
+    }
+
+    /// Which of the nodes that are not tabu to jump to. A start that is not chosen is the jump of turn 0.
     pub fn jump(self, turn: i64, open_nodes: usize) -> usize {
         split(self.draw(turn, Self::JUMP), open_nodes).0
     }

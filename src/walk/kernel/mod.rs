@@ -5,13 +5,15 @@ mod draws;
 mod exit_list;
 mod hub;
 mod network;
+mod record;
 mod walkers;
 
 pub(super) use choice::{Hubs, choose};
 pub(super) use draws::Draws;
 pub(super) use exit_list::{Exit, ExitList, PackedExits};
 pub(super) use network::{EdgeTable, Network};
-pub(super) use walkers::{BYTES_PER_WALKER, WalkerGroup, Wanted};
+pub(super) use record::{Tally, Wanted};
+pub(super) use walkers::{BYTES_PER_WALKER, Starts, WalkerGroup};
 
 use crate::error::Error;
 
@@ -21,11 +23,29 @@ pub(super) const MAX_WEIGHT: f64 = 1e290;
 /// The first and last turn of an edge that always exists.
 pub(super) const ALWAYS: [i64; 2] = [i64::MIN, i64::MAX];
 
+/// What a walker does when no edge is allowed.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum DeadEnd {
+    /// It goes to a uniformly drawn node that is not tabu.
+    #[default]
+    Jump,
+    /// It goes back to where it started.
+    Restart,
+    /// It waits, and tries again in the next turn.
+    Stay,
+    /// Its walk is over.
+    Stop,
+}
+
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Rules {
     pub seed: i64,
     pub memory: usize,
     pub remembers_edges: bool,
+    /// The chance of a restart in each turn.
+    pub restart: f64,
+    pub dead_end: DeadEnd,
 }
 
 /// The ways out of one node: its edges with a weight above zero that lead to no tabu node.

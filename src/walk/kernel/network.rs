@@ -90,10 +90,6 @@ impl Network {
         Self { edges, open, targets: ways.map(|way| (way >> 32) as u32), edge_at, weighted }
     }
 
-    pub fn has_open_node(&self) -> bool {
-        !self.open.is_empty()
-    }
-
     pub fn is_timed(&self) -> bool {
         !self.edges.spans.is_empty()
     }
