@@ -38,7 +38,7 @@ fn every_pipeline_tells_its_story_without_a_warning() {
         ),
         ("bods", "bods_owners", "Dummy Ports,Dan Sample,0.0,0.0,certain,controlled_stakes"),
         ("bridge", "streets", "Footbridge"),
-        ("depressions", "lakes", "1000001,5.0,4,3.0,7.0"),
+        ("depressions", "lakes", "1,5.0,4,3.0,700.0"),
         ("entities", "entities", "shop-3,3"),
         ("nearest", "nearest", "1,Market,0.196"),
         ("organizations", "account_members", "acct-e,retail,1,acct-a,4"),
@@ -56,7 +56,7 @@ fn every_pipeline_tells_its_story_without_a_warning() {
         }
     }
     lab.run_line("run pipelines/depressions.yaml --var neighbours=4").ok();
-    assert_holds(&lab.read("out/lakes.csv"), &["1000001,8.0,4,6.0,19.0"]);
+    assert_holds(&lab.read("out/lakes.csv"), &["1,8.0,4,6.0,1900.0"]);
 }
 
 #[test]

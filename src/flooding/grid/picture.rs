@@ -62,7 +62,10 @@ pub(super) async fn terrain(canvas: &mut Canvas) -> Result<()> {
     let most = |values: &[f64], pick: fn(f64, f64) -> f64| values.iter().copied().reduce(pick).unwrap_or(0.0);
     let (lowest, highest, deepest) = (most(heights, f64::min), most(heights, f64::max), most(depths, f64::max));
     let rise = |pixel: usize| {
-        Some(heights[pixels[pixel]?] - heights[pixels[pixel.checked_sub(width + 1).filter(|_| pixel % width > 0)?]?])
+        Some(
+            heights[pixels[pixel]?]
+                - heights[pixels[pixel.checked_sub(width + 1).filter(|_| !pixel.is_multiple_of(width))?]?],
+        )
     };
     let usual_rise = (0..pixels.len()).filter_map(rise).map(f64::abs).sum::<f64>() / heights.len().max(1) as f64;
     let share = |part: f64, whole: f64| if whole > 0.0 { part / whole } else { 0.0 };
