@@ -37,7 +37,9 @@ def measure(command: list[str], folder: Path) -> Cost:
     seconds = time.perf_counter() - started
     if status != 0:
         sys.exit(f"failed in {folder}: {' '.join(command)}")
-    return Cost(seconds, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10), usage.ru_utime + usage.ru_stime)
+    return Cost(
+        seconds, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10), usage.ru_utime + usage.ru_stime
+    )
 
 
 def build() -> str:
@@ -78,5 +80,5 @@ class Bench:
     def peer(self, folder: Path, job: str) -> Cost:
         return self.median(self.script("peers.py", job), folder)
 
-    def compare(self, folder: Path, job: str, other: str) -> None:
-        subprocess.run(self.script("compare.py", job, "ours.parquet", other), cwd=folder, check=True)
+    def compare(self, folder: Path, job: str, other: str, ours: str = "ours.parquet") -> None:
+        subprocess.run(self.script("compare.py", job, ours, other), cwd=folder, check=True)

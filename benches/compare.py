@@ -1,8 +1,9 @@
-"""`compare.py JOB A.parquet B.parquet` fails unless the two results agree."""
+"""`compare.py JOB A B` fails unless the two results agree."""
 
 import sys
 
 import duckdb
+import tifffile
 
 
 def differing(keys: str, value: str) -> str:
@@ -41,11 +42,18 @@ FAULTS = {
 }
 
 
-def main(job: str, first: str, second: str) -> None:
+def count_faults(job: str, first: str, second: str) -> int:
+    if job == "filling":
+        return int((tifffile.imread(first) != tifffile.imread(second)).sum())
     duckdb.sql("SET enable_progress_bar = false")
     duckdb.read_parquet(first).to_view("a")
     duckdb.read_parquet(second).to_view("b")
     [(faults,)] = duckdb.execute(FAULTS[job]).fetchall()
+    return faults
+
+
+def main(job: str, first: str, second: str) -> None:
+    faults = count_faults(job, first, second)
     if faults != 0:
         sys.exit(f"{job}: {first} and {second} differ in {faults} places")
 

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from psc import write_snapshot
+from terrain import NOISE, write_terrain
 
 Columns = dict[str, np.ndarray | pa.Array]
 Tables = dict[str, Columns]
@@ -194,6 +195,8 @@ def as_text(ids: np.ndarray) -> pa.Array:
 def main(shape: str, scale: str, ids: str, folder: str) -> None:
     if shape == "psc":
         return write_snapshot(int(10_000_000 * float(scale)), Path(folder))
+    if shape in NOISE:
+        return write_terrain(shape, int(6000 * float(scale) ** 0.5), Path(folder))
     make = next(make for make in SHAPES if make.__name__ == shape)
     for name, columns in make(float(scale)).items():
         if ids == "text":

@@ -123,6 +123,26 @@ def flooding() -> None:
     pq.write_table(pa.table({"node": np.arange(nodes), "level": levels[:nodes]}), RESULT)
 
 
+def filling() -> None:
+    """TopoToolbox's kernel alone, since the package takes seconds to import. It writes peer.tif."""
+    import importlib.util
+    from pathlib import Path
+
+    import numpy as np
+    import tifffile
+
+    package = importlib.util.find_spec("topotoolbox")
+    assert package and package.origin
+    spec = importlib.util.spec_from_file_location("_grid", next(Path(package.origin).parent.glob("_grid.*")))
+    assert spec
+    kernel = importlib.util.module_from_spec(spec)
+    heights = tifffile.imread("terrain.tif")
+    filled, is_outlet = np.zeros(heights.shape, np.float32), np.ones(heights.shape, np.uint8)
+    is_outlet[1:-1, 1:-1] = 0
+    kernel.fillsinks_hybrid(filled, np.zeros(heights.shape, np.int64), heights, is_outlet, heights.shape[::-1])
+    tifffile.imwrite("peer.tif", filled)
+
+
 def walk() -> None:
     import numba
     import numpy as np
@@ -166,4 +186,4 @@ def walk() -> None:
 
 
 if __name__ == "__main__":
-    {job.__name__: job for job in (ownership, psc, components, changes, flooding, walk)}[sys.argv[1]]()
+    {job.__name__: job for job in (ownership, psc, components, changes, flooding, filling, walk)}[sys.argv[1]]()

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from bench import Bench, Cost, build, measure
+
 from cluster import cluster
 
 Rows = Iterator[list[object]]
@@ -138,6 +139,23 @@ def scale(bench: Bench) -> Rows:
         yield [job.name, small, large, *(f"{ratio:.1f}" for ratio in growth)]
 
 
+def rasters(bench: Bench) -> Rows:
+    yield ["Job", "Shape", "arrowroot", "TopoToolbox", "Times faster"]
+
+    def fill(folder: Path, *flags: str, column: str = "level") -> Cost:
+        return bench.ours(folder, f"SELECT x, y, {column} FROM flood_grid('terrain.tif')", *flags, output="ours.tif")
+
+    for shape in ("rough_terrain", "smooth_terrain"):
+        folder = bench.data(shape)
+        ours, theirs = fill(folder), bench.peer(folder, "filling")
+        bench.compare(folder, "filling", "peer.tif", "ours.tif")
+        yield ["Filling", shape, ours, theirs, f"{theirs.seconds / ours.seconds:.1f}"]
+    folder = bench.data("rough_terrain")
+    yield ["Filling, with --memory-limit 100MB", "rough_terrain", fill(folder, "--memory-limit=100MB"), "", ""]
+    yield ["Numbering the lakes", "rough_terrain", fill(folder, column="lake"), "", ""]
+    yield ["Filling, ten times the cells", "rough_terrain", fill(bench.data("rough_terrain", times=10)), "", ""]
+
+
 def bands(bench: Bench) -> Rows:
     yield ["Function", "Shares", "Cost", "Times ownership"]
     folder = bench.data("banded_groups")
@@ -189,7 +207,7 @@ def state(bench: Bench) -> Rows:
 
 TABLES: dict[str, Callable[[Bench], Rows]] = {
     table.__name__: table
-    for table in (peers, ids_and_threads, variants, bands, psc, look_alikes, state, rounds, executors, scale)
+    for table in (peers, ids_and_threads, variants, rasters, bands, psc, look_alikes, state, rounds, executors, scale)
 }
 
 

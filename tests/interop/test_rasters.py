@@ -25,7 +25,10 @@ def write(path, dtype="float32", nodata=99, bands=1, tags=(), **options):
 
 def assert_read_as_gdal_does(path):
     assert run("sql", f"FROM '{path}'", "-o", path.with_suffix(".parquet")).returncode == 0
-    found = {name: column.to_numpy() for name, column in zip("xyvXY", pq.read_table(path.with_suffix(".parquet")), strict=True)}
+    found = {
+        name: column.to_numpy()
+        for name, column in zip("xyvXY", pq.read_table(path.with_suffix(".parquet")), strict=True)
+    }
     with rasterio.open(path) as raster:
         cells = raster.read(1, masked=True)
         ys, xs = np.nonzero(~np.ma.getmaskarray(cells))
@@ -101,7 +104,9 @@ def test_what_cannot_be_read_is_refused_by_name(tmp_path):
     (tmp_path / "t.tif").write_bytes(whole[:-100])
     assert "cut short" in fail("sql", f"FROM '{tmp_path}/t.tif'")
     for tag, old, new, words in [(256, 45, 65535, "claims 65535 by 37"), (317, 3, 34894, "redictor")]:
-        whole = write(tmp_path / "t.tif", compress="packbits" if tag == 256 else "deflate", predictor=1 if tag == 256 else 3)
+        whole = write(
+            tmp_path / "t.tif", compress="packbits" if tag == 256 else "deflate", predictor=1 if tag == 256 else 3
+        )
         entry = struct.pack("<HHI", tag, 3, 1)
         whole.write_bytes(whole.read_bytes().replace(entry + struct.pack("<H", old), entry + struct.pack("<H", new)))
         assert words in fail("sql", f"FROM '{whole}'")
