@@ -89,7 +89,7 @@ def test_a_scale_stays_with_heights_alone(tmp_path):
 
 def test_rasters_side_by_side_are_one_grid(tmp_path):
     write(tmp_path / "west.tif", nodata=None)
-    write(tmp_path / "east.tif", nodata=None, transform=PLACE["transform"] * rasterio.Affine.translation(45, 0))
+    write(tmp_path / "east.tif", nodata=None, transform=rasterio.Affine(10, 0, 400450.1, 0, -10, 5500000.7))
     assert "map_x" in fail("sql", f"FROM flood_grid('{tmp_path}')")
     query = f"SELECT count(DISTINCT x) FROM flood_grid('{tmp_path}', x_column => 'map_x', y_column => 'map_y')"
     assert rows(query) == [("90",)]

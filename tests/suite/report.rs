@@ -16,7 +16,7 @@ fn each_algorithm_gets_its_picture() {
         ("share_bands", &[">50–75%<", "Ada Sample  12.5–37.5%  possible", "among the owners of Demo Holding"]),
         ("organizations", &["Merges and splits", "class=\"merged\"", "class=\"split\"", "retail #1"]),
         ("scenarios", &["The dendrogram", "Water levels: storm", "class=\"water\"", "mill pond"]),
-        ("depressions", &["9 by 7 cells, with 2 lakes", "data:image/png"]),
+        ("depressions", &["9 by 7 cells, with 3 lakes", "data:image/png"]),
         ("bridge", &["busiest nodes", "Cut to the top 15 of 18 edges", "Jumps per turn", "seed 1"]),
         ("nearest", &["busiest nodes", "went back to their start, of 100 for each start"]),
     ] {
