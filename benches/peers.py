@@ -134,8 +134,9 @@ def filling() -> None:
     package = importlib.util.find_spec("topotoolbox")
     assert package and package.origin
     spec = importlib.util.spec_from_file_location("_grid", next(Path(package.origin).parent.glob("_grid.*")))
-    assert spec
+    assert spec and spec.loader
     kernel = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(kernel)
     heights = tifffile.imread("terrain.tif")
     filled, is_outlet = np.zeros(heights.shape, np.float32), np.ones(heights.shape, np.uint8)
     is_outlet[1:-1, 1:-1] = 0

@@ -151,9 +151,10 @@ def rasters(bench: Bench) -> Rows:
         bench.compare(folder, "filling", "peer.tif", "ours.tif")
         yield ["Filling", shape, ours, theirs, f"{theirs.seconds / ours.seconds:.1f}"]
     folder = bench.data("rough_terrain")
-    yield ["Filling, with --memory-limit 100MB", "rough_terrain", fill(folder, "--memory-limit=100MB"), "", ""]
     yield ["Numbering the lakes", "rough_terrain", fill(folder, column="lake"), "", ""]
-    yield ["Filling, ten times the cells", "rough_terrain", fill(bench.data("rough_terrain", times=10)), "", ""]
+    folder = bench.data("rough_terrain", times=10)
+    yield ["Filling, ten times the cells", "rough_terrain", fill(folder), "", ""]
+    yield ["The same with --memory-limit 1GB", "rough_terrain", fill(folder, "--memory-limit=1GB"), "", ""]
 
 
 def bands(bench: Bench) -> Rows:

@@ -1,6 +1,6 @@
 //! Ballista's scheduler and executor, with our functions and object stores.
 
-use std::net::{IpAddr, SocketAddr, TcpListener};
+use std::net::{IpAddr, SocketAddr};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -13,6 +13,7 @@ use ballista_scheduler::scheduler_process::{create_scheduler, start_grpc_service
 use datafusion::execution::runtime_env::{RuntimeEnv, RuntimeEnvBuilder};
 use datafusion::execution::{FunctionRegistry, SessionStateBuilder};
 use datafusion_proto::protobuf::{LogicalPlanNode, PhysicalPlanNode};
+use tokio::net::{TcpListener, TcpSocket};
 
 use super::client::{MAX_MESSAGE_BYTES, has_executors};
 use super::codec::codec;
@@ -32,9 +33,16 @@ fn runtime(spills: Option<&Path>) -> Result<Arc<RuntimeEnv>> {
 }
 
 fn listen(address: IpAddr, port: u16) -> Result<TcpListener> {
-    TcpListener::bind((address, port)).map_err(|cause| {
-        error!("cannot listen on {}: {cause}", SocketAddr::new(address, port)).with_help("choose another --port")
-    })
+    let address = SocketAddr::new(address, port);
+    let open = || {
+        let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+        socket.set_reuseaddr(cfg!(unix))?;
+        // Connections inherit it. Without it, the news that a job is done waits 40 ms for an acknowledgement.
+        socket.set_nodelay(true)?;
+        socket.bind(address)?;
+        socket.listen(1024)
+    };
+    open().map_err(|cause| error!("cannot listen on {address}: {cause}").with_help("choose another --port"))
 }
 
 /// As it stands before a colon and a port.
@@ -84,9 +92,8 @@ pub(crate) async fn scheduler(
             canceller.cancel_job(job).await.ok();
         }
     });
-    listener.set_nonblocking(true)?;
     say(&format!("the scheduler listens at df://{address}"));
-    Ok(start_grpc_service_with_listener(tokio::net::TcpListener::from_std(listener)?, scheduler).await?)
+    Ok(start_grpc_service_with_listener(listener, scheduler).await?)
 }
 
 /// Runs until Ctrl-C or SIGTERM, which Ballista handles.

@@ -79,9 +79,9 @@ impl Checkpoint {
 
     /// Makes its parts, which were written as `target` asks, the next content of that folder.
     pub async fn into_output(self, target: &Target) -> Result<Box<dyn Staged>> {
-        let (location, extension) = (target.location.clone(), target.format.name());
+        let (target, extension) = (target.clone(), target.format.name());
         threads::blocking(move || {
-            let mut folder = self.storage.stage_folder(&location)?;
+            let mut folder = target.stage_folder(&self.storage)?;
             for part in &self.written.parts {
                 self.storage.monitor.check_interrupt()?;
                 self.storage.relocate(&self.file(part), &folder.next_part(&part.subfolder, extension))?;

@@ -29,9 +29,9 @@ pub(crate) trait Format: Sync {
 
     fn write(&self, output: Output) -> Result<()>;
 
-    /// The extension and the text of a small file that belongs beside an output.
-    fn sidecar(&self, _schema: &Schema) -> Option<(&'static str, String)> {
-        None
+    /// The small files that other programs read beside an output, each with its text if it is to be written.
+    fn sidecars(&self, _output: &Location, _schema: &Schema) -> Vec<(Location, Option<String>)> {
+        Vec::new()
     }
 
     /// Whether rows read back in the very types that they were written in.
@@ -171,6 +171,8 @@ pub(crate) struct WriteOptions {
     pub escape_formulas: bool,
     /// The stored format that the rows are in, with its version.
     pub stamp: Option<String>,
+    /// Integers are delta-encoded, which older readers of Parquet lack.
+    pub packs_integers: bool,
     /// Only arrowroot reads the file, and wants the very types back.
     pub keeps_views: bool,
     /// The file lasts only as long as the run, so speed counts, and neither size nor a loss of power.

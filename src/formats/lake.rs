@@ -65,7 +65,10 @@ fn is_acid_folder(name: &str, file: &Location) -> bool {
     let first = ids.split('_').next().unwrap_or_default();
     ids.split('_').all(is_number)
         && first.len() >= 7
-        && (first.starts_with(['0', '-']) || ids.contains("_v") || file.name().starts_with("bucket_"))
+        && ((first.len() == 7 && first.starts_with('0'))
+            || first.starts_with('-')
+            || ids.contains("_v")
+            || file.name().starts_with("bucket_"))
 }
 
 fn acid_table(file: &Location) -> Option<Location> {
@@ -123,4 +126,24 @@ pub(super) fn delta_table_around(
         Some(table) => Err(refusal(location, &table, "a Hive ACID (transactional) table", EXPORT)),
         None => Ok(None),
     }
+}
+
+/// A zip of a table's folder holds its replaced files too. `paths` are those of all its members.
+pub(super) fn refuse_zipped_table(zip: &Location, paths: &[String]) -> Result<()> {
+    let marks = |layout: &Layout, path: &str| {
+        let below = path.split('/').skip_while(|name| *name != layout.subfolder).nth(1);
+        below.is_some_and(|name| layout.confirms.is_none_or(|confirms| confirms(name)))
+    };
+    match LAYOUTS.iter().find(|layout| paths.iter().any(|path| marks(layout, path))) {
+        Some(layout) => Err(refusal(zip, zip, &format!("a zip of {}", layout.name), "unpack it")),
+        None => Ok(()),
+    }
+}
+
+/// The log would not name the new files, so they could not be read back.
+pub(super) fn refuse_output_in_delta(storage: &Storage, folder: &Location) -> Result<()> {
+    storage.subfolders_above(&[], folder, &[DELTA_LOG])?.last().map_or(Ok(()), |log| {
+        Err(error!("{folder} is part of the Delta table {}, and arrowroot writes no Delta", log.parent())
+            .with_help("write somewhere else"))
+    })
 }

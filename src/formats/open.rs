@@ -10,7 +10,7 @@ use super::csv::CSV;
 use super::delta::{DELTA, DeltaLog};
 use super::format::{Format, ReadOptions};
 use super::hive;
-use super::lake::{DELTA_LOG, delta_table_around};
+use super::lake::{DELTA_LOG, delta_table_around, refuse_zipped_table};
 use super::partitions::partition_columns;
 use super::registry::{format_by_name, format_of};
 use super::table::FileTable;
@@ -63,7 +63,7 @@ fn find(storage: &Storage, location: &Location) -> Result<Found> {
     let mut files = Vec::new();
     for file in found {
         if file.location.is_named_zip() || (are_zips && storage.starts_as_zip(&file)?) {
-            files.extend(storage.members(&file, pattern)?);
+            files.extend(storage.members(&file, pattern, |paths| refuse_zipped_table(&file.location, paths))?);
         } else {
             files.push(file);
         }

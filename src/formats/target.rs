@@ -3,11 +3,12 @@
 use super::compression::Compression;
 use super::format::{Format, WriteOptions};
 use super::hive;
+use super::lake::refuse_output_in_delta;
 use super::open::data_files;
 use super::parquet::PARQUET;
 use super::registry::{FORMATS, format_by_name};
 use crate::error::{At, Result, error};
-use crate::storage::{File, Location, Storage};
+use crate::storage::{File, Location, StagedFolder, Storage};
 
 #[derive(Debug, Clone)]
 pub(crate) struct Target {
@@ -37,9 +38,15 @@ impl Target {
         Self { location, format, partition_by: Vec::new(), options: WriteOptions::default() }
     }
 
-    /// Marks the output as being in one of our stored formats.
+    /// Begins to replace the parts of a folder.
+    pub(super) fn stage_folder(&self, storage: &Storage) -> Result<StagedFolder> {
+        refuse_output_in_delta(storage, &self.location)?;
+        storage.stage_folder(&self.location)
+    }
+
+    /// Marks the output as being in one of our stored formats, which is for us to read again, and quickly.
     pub fn stamped(mut self, stamp: Option<String>) -> Self {
-        self.options.stamp = stamp;
+        (self.options.packs_integers, self.options.stamp) = (stamp.is_some(), stamp);
         self
     }
 

@@ -10,6 +10,7 @@ use datafusion::arrow::util::display::array_value_to_string;
 use datafusion::logical_expr::binary::type_union_resolution;
 use hashbrown::{HashMap, HashSet};
 
+use super::raster::raster_metadata;
 use crate::error::{At, Result, error};
 use crate::picture::{as_uuid, is_uuid};
 use crate::storage::{File, Storage};
@@ -160,6 +161,10 @@ impl Union {
             for &(file, column, part) in parts.iter().filter(|(.., part)| !always_fits(part.data_type(), wanted)) {
                 check_values(storage, read(file, column)?, wanted, &clash(file, part.data_type(), wanted))?;
             }
+            let mut of_rasters = parts.iter().map(|(.., part)| raster_metadata(part));
+            field.set_metadata(
+                of_rasters.next().filter(|first| of_rasters.all(|other| other == *first)).unwrap_or_default(),
+            );
             if parts.iter().any(|(.., part)| is_uuid(part)) {
                 *field = as_uuid(field.clone());
             }

@@ -61,6 +61,21 @@ fn write_file(
     Ok(upload)
 }
 
+fn stage_sidecars(storage: &Storage, target: &Target, schema: &SchemaRef) -> Result<Vec<Box<dyn Staged>>> {
+    let mut staged: Vec<Box<dyn Staged>> = Vec::new();
+    for (location, text) in target.format.sidecars(&target.location, schema) {
+        match text {
+            Some(text) => staged.push(Box::new(storage.filled(&location, text.as_bytes())?)),
+            None if matches!(storage.stat(&location), Ok(Some(_))) => storage.monitor.caution(format!(
+                "other programs will take {location} to describe the new {}; delete it if it was made for an earlier one",
+                target.location.name()
+            ))?,
+            None => {}
+        }
+    }
+    Ok(staged)
+}
+
 /// Writes the next part at a location, and gives it with the number of its rows.
 pub(super) type WritePart<'a> = &'a mut dyn FnMut(&Location) -> Result<(Upload, usize)>;
 
@@ -156,18 +171,16 @@ async fn stage_files(
         let staged: Box<dyn Staged> = if target.location.is_folder() {
             // The first rows come before any change, so that bad input leaves no trace.
             let rows = &mut rows.next().transpose()?.map(Ok).into_iter().chain(rows);
-            let mut folder = storage.stage_folder(&target.location)?;
+            let mut folder = target.stage_folder(&storage)?;
             write_parts(&storage, &target, schema, rows, |subfolder, write| {
                 let (part, _) = write(&folder.next_part(subfolder, target.format.name()))?;
                 folder.commit_part(part)
             })?;
             Box::new(folder)
         } else {
-            let mut files: Vec<Box<dyn Staged>> =
-                vec![Box::new(write_file(&storage, &target.location, &target, schema, rows)?)];
-            if let Some((extension, text)) = target.format.sidecar(schema) {
-                files.insert(0, Box::new(storage.filled(&target.location.with_extension(extension), text.as_bytes())?));
-            }
+            let file = Box::new(write_file(&storage, &target.location, &target, schema, rows)?);
+            let mut files = stage_sidecars(&storage, &target, schema)?;
+            files.push(file);
             Box::new(files)
         };
         Ok((count, staged))

@@ -125,7 +125,8 @@ impl Storage {
 
     /// The data files in a zip that match a pattern, or all of them if it is empty, in order of name. A workbook or
     /// another document stands for itself.
-    pub fn members(&self, file: &File, pattern: &str) -> Result<Vec<File>> {
+    /// `check` sees the paths of all members, the hidden ones too.
+    pub fn members(&self, file: &File, pattern: &str, check: impl Fn(&[String]) -> Result<()>) -> Result<Vec<File>> {
         let zip = ZipArchive::new(self.seekable(file)).map_err(damaged).at(&file.location)?;
         let (archive, directory) = (Arc::new(file.clone()), zip.metadata());
         let (mut paths, mut members) = (Vec::new(), Vec::new());
@@ -153,6 +154,7 @@ impl Storage {
         if is_document(&paths) {
             return Ok(vec![file.clone()]);
         }
+        check(&paths)?;
         if directory.has_duplicate_names() {
             return Err(error!("{} holds two files of the same name", file.location).with_help("write it again"));
         }
@@ -170,7 +172,7 @@ impl Storage {
     pub(super) fn member_at(&self, location: &Location) -> Result<Option<File>> {
         let Some((zip, path)) = location.split_at_zip() else { return Ok(None) };
         let Some(zip) = self.stat(&zip)? else { return Ok(None) };
-        Ok(self.members(&zip, path)?.into_iter().find(|member| member.location == *location))
+        Ok(self.members(&zip, path, |_| Ok(()))?.into_iter().find(|member| member.location == *location))
     }
 
     /// A copy of a file on local disk, which lasts as long as its folder.

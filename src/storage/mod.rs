@@ -22,6 +22,7 @@ mod transaction;
 mod transfer;
 mod upload;
 
+pub(crate) use folder::StagedFolder;
 pub(crate) use location::{Location, TableName};
 #[cfg(all(feature = "cluster", feature = "cli"))]
 pub(crate) use on_demand::StoresOnDemand;

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import json
+import shutil
 import struct
 import zlib
 from decimal import Decimal
@@ -80,6 +81,17 @@ def test_a_log_that_was_cleared_and_files_that_were_vacuumed(tmp_path):
         (tmp_path / "_delta_log" / f"{version:020}.json").unlink()
     assert rows(f"SELECT min(n), count(*) FROM '{tmp_path}'") == [("40", "20")]
     assert "has no version 0" in fail("sql", f"FROM read_delta('{tmp_path}', 0)")
+
+
+def test_a_table_that_was_moved_zipped_or_written_into(tmp_path):
+    write_deltalake(tmp_path / "t", batch(0))
+    write_deltalake(tmp_path / "t", batch(20), mode="overwrite")
+    assert "a zip of a Delta table" in fail(
+        "sql", f"FROM '{shutil.make_archive(tmp_path / 'z', 'zip', tmp_path / 't')}'"
+    )
+    path = (tmp_path / "t").rename(tmp_path / "at=00%3A00")
+    assert rows(f"SELECT min(n), count(*) FROM '{path}'") == [("20", "20")]
+    assert "writes no Delta" in fail("sql", "SELECT 1", "-o", f"{path}/more/")
 
 
 def test_column_mapping_as_deltalake_writes_it(tmp_path):

@@ -76,6 +76,27 @@ def test_an_ascii_grid_keeps_its_coordinate_system_in_both_formats(tmp_path):
         assert_alike(tmp_path / name, path)
 
 
+@pytest.mark.parametrize("nodata", [-9999.9, 1e20])
+def test_no_data_of_an_ascii_grid_of_floats(tmp_path, nodata):
+    path = write(tmp_path / "in.asc", nodata=nodata, driver="AAIGrid")
+    assert rows(f"SELECT count(*), max(value) FROM '{path}'") == [(str(45 * 37 - 16 * 32 - 1), "89.0")]
+
+
+def test_lzw_tiles_that_are_all_alike(tmp_path):
+    profile = {"width": 257, "height": 300, "count": 1, "dtype": "int16", "tiled": True, "compress": "lzw"}
+    with rasterio.open(tmp_path / "t.tif", "w", driver="GTiff", **profile, **PLACE) as raster:
+        raster.write(np.full((1, 300, 257), 7, "int16"))
+    assert rows(f"SELECT sum(value) FROM '{tmp_path}/t.tif'") == [(str(7 * 257 * 300),)]
+
+
+def test_what_gdal_keeps_beside_a_plain_tiff(tmp_path):
+    path = write(tmp_path / "in.tif", profile="BASELINE")
+    assert_read_as_gdal_does(path)
+    succeed("sql", f"FROM '{path}'", "-o", tmp_path / "out.tif")
+    assert_alike(tmp_path / "out.tif", path)
+    assert "in.tif.aux.xml" in run("sql", f"FROM '{tmp_path}/out.tif'", "-o", path).stderr
+
+
 def test_a_scale_stays_with_heights_alone(tmp_path):
     path = write(tmp_path / "in.tif", dtype="int16")
     with rasterio.open(path, "r+") as raster:

@@ -15,6 +15,8 @@ fn terrain(width: usize, height: usize) -> String {
 fn both_engines_agree_with_flood_over_several_tiles() {
     let lab = Lab::new();
     lab.save(&terrain(200, 195), "t.tif").ok();
+    let limited = ["sql", "SELECT * FROM flood_grid('t.tif')", "--engine=relational", "--memory-limit=4MB"];
+    lab.run(&limited).fails(&["needs at least", "--memory-limit"]);
     let by_edges = "WITH cells AS (SELECT y * 1000 + x AS node, value FROM 't.tif'),
         edges AS (
             SELECT a.node AS src, b.node AS dst, greatest(a.value, b.value) AS weight

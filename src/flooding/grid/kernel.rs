@@ -173,6 +173,12 @@ pub(super) struct FloodedGraph {
     first_nodes: Vec<u32>,
 }
 
+impl FloodedGraph {
+    pub fn bytes(&self) -> usize {
+        size_of_val(self.levels.as_slice())
+    }
+}
+
 impl Graph {
     pub fn new() -> Self {
         let edges = Edges { nodes: 1, sources: Vec::new(), targets: Vec::new(), weights: Vec::new() };

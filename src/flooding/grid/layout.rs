@@ -39,19 +39,32 @@ impl Layout {
     /// From the table `grid`.
     pub async fn of_table(run: &Run, workspace: &Workspace) -> Result<Self> {
         let (place, is_of_raster) = (run.place(&GRID), run.given_field(&GRID, X).and_then(Frame::of).is_some());
-        let axis = async |name: &str| {
-            let distinct = workspace.collect(&format!("SELECT DISTINCT {name} FROM grid")).await?;
-            let coordinates = distinct[name].as_primitive::<Float64Type>();
-            let axis = Axis::of(name, coordinates.values().to_vec()).at(&place)?;
-            if let Some([before, after]) = axis.first_gap().filter(|_| !is_of_raster) {
-                run.caution(format!(
-                    "{place}: no row has {name} between {before} and {after}, so the cells there count as missing; if \
-                     they are, give one of them with a NULL value"
-                ))?;
-            }
-            Ok::<_, Error>(axis.with_narrow_gaps())
+        let distinct = async |name: &str| -> Result<Vec<f64>> {
+            let rows = workspace.collect(&format!("SELECT DISTINCT {name} FROM grid")).await?;
+            Ok(rows[name].as_primitive::<Float64Type>().values().to_vec())
         };
-        let (x, y) = (axis(X.name).await?, axis(Y.name).await?);
+        let (xs, ys) = (distinct(X.name).await?, distinct(Y.name).await?);
+        let spaced = [Axis::of(X.name, xs.clone()), Axis::of(Y.name, ys.clone())];
+        // A raster's cells keep their distances under a filter, unless that has thinned them out evenly both ways.
+        let is_thinned =
+            spaced.iter().all(|axis| axis.as_ref().is_ok_and(|axis| axis.step > 1.0 && axis.first_gap().is_none()));
+        let (x, y) = match (Axis::of_cells(xs).zip(Axis::of_cells(ys)).filter(|_| is_of_raster && !is_thinned), spaced)
+        {
+            (Some(axes), _) => axes,
+            (None, [x, y]) => {
+                let (x, y) = (x.at(&place)?, y.at(&place)?);
+                if let Some((name, [before, after])) =
+                    [(X.name, &x), (Y.name, &y)].into_iter().find_map(|(name, axis)| Some((name, axis.first_gap()?)))
+                {
+                    run.caution(format!(
+                        "{place}: no row has {name} between {before} and {after}, so the cells there count as missing; if \
+                         they are, give one of them with a NULL value"
+                    ))?;
+                }
+                (x, y)
+            }
+        };
+        let (x, y) = (x.with_narrow_gaps(), y.with_narrow_gaps());
         Axis::check_filled([&x, &y], workspace.rows(GRID.name)).at(&place)?;
         Ok(Self { axes: [x, y], place })
     }
@@ -91,6 +104,15 @@ impl Layout {
     pub async fn ceilings(&self, run: &Run) -> Result<Option<PlacedCeilings>> {
         if !run.has_input(&CEILINGS) {
             return Ok(None);
+        }
+        let [grid, own] = [&GRID, &CEILINGS].map(|input| run.given_field(input, X).and_then(Frame::of));
+        if grid.zip(own).is_some_and(|(grid, own)| !grid.is_aligned_with(&own)) {
+            run.caution(format!(
+                "{} and {} lie at different places on the map, and are matched by column and row; to match them by \
+                 place, add x_column => 'map_x', y_column => 'map_y'",
+                self.place,
+                run.place(&CEILINGS)
+            ))?;
         }
         let table = run.load(&CEILINGS).await?;
         let [xs, ys, heights] = [X, Y, CEILING].map(|column| table.values::<Float64Type>(column, 0.0));

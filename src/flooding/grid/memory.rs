@@ -24,13 +24,20 @@ use crate::formats::{CellStore, Cells};
 use crate::function::{BATCH_ROWS, Run};
 use crate::runtime::threads::{blocking, map_ahead};
 
-/// What each cell of a band that is worked on takes, from its reading to its rows.
-const WORKING_BYTES_PER_CELL: usize = 48;
+/// What each cell of a band takes while it is flooded, in heights: as read, in its band, and as its level and label.
+const HEIGHTS_PER_CELL: usize = 4;
+/// What it takes beside that while it becomes a row.
+const ROW_BYTES: usize = 16;
 /// What a node or an edge of the graph takes, with its dendrogram.
 const BYTES_PER_SPILL: usize = 64;
 
 /// Gives the cells anew each time.
 type Source = Box<dyn Fn() -> Result<Cells> + Send + Sync>;
+
+/// Each thread has a band, one is being read, and one waits.
+fn cells_at_work(width: usize, height: usize, step: usize) -> usize {
+    (rayon::current_num_threads() + 2) * height.min(step + 1) * width
+}
 
 /// Puts a table's rows in the order of their cells.
 async fn sorted_cells(run: &Run) -> Result<(Layout, Source)> {
@@ -73,10 +80,9 @@ pub(super) async fn flood(run: Run) -> Result<()> {
     let ceilings = layout.ceilings(&run).await?;
     let (width, height) = (layout.width(), layout.height());
     // Lower bands take less memory, and make more spill points.
-    let working =
-        |step: usize| (rayon::current_num_threads() + 3) * height.min(step + 1) * width * WORKING_BYTES_PER_CELL;
-    let down = [TILE_STEP, 95, 47, 23].into_iter().find(|&step| run.fits(2 * working(step))).unwrap_or(11);
-    run.reserve(working(down))?;
+    let cell_bytes = HEIGHTS_PER_CELL * if is_narrow { 4 } else { 8 } + ROW_BYTES;
+    let fits = |&step: &usize| run.fits(cells_at_work(width, height, step) * cell_bytes * 5 / 4);
+    let down = [TILE_STEP, 127, 95, 63, 47, 31, 23].into_iter().find(fits).unwrap_or(15);
     let (has_diagonals, on_cells) =
         (run.options.get(&NEIGHBOURS) == 8, ceilings.as_ref().map(|all| all.on_cells.clone()));
     let tiling = Tiling { width, height, steps: [TILE_STEP, down], has_diagonals, ceilings: on_cells };
@@ -155,7 +161,10 @@ impl Flooding {
         let wants_lakes = run.wants(CellColumn::Lake);
         let wants_values = wants_lakes || run.wants(CellColumn::Value);
         let kept_bytes = tiling.width * tiling.height * (2 + size_of::<T::Native>() * (1 + usize::from(wants_values)));
-        let keeps = run.fits(kept_bytes + kept_bytes / 2) && run.reserve(kept_bytes).is_ok();
+        let at_work = cells_at_work(tiling.width, tiling.height, tiling.steps[1]);
+        let keeps = run.fits(2 * kept_bytes + at_work * ROW_BYTES);
+        let held = at_work * HEIGHTS_PER_CELL * size_of::<T::Native>() + if keeps { kept_bytes } else { 0 };
+        run.reserve(held)?;
         let (passes, across) = (2 + u64::from(wants_lakes), tiling.tiles_across() as u64);
         let progress =
             run.environment.monitor.progress("flooding tiles", passes * across * tiling.bands().len() as u64);
@@ -189,6 +198,8 @@ impl Flooding {
         self.layout.caution_of_lowest(run, lowest)?;
         self.ceilings.iter().try_for_each(|ceilings| self.layout.caution_of_ceilings(run, ceilings, &on_missing))?;
         let graph = Arc::new(graph.flood(run.cancel())?);
+        run.release();
+        run.reserve(held + graph.bytes() + at_work * ROW_BYTES)?;
 
         let mut lakes = Lakes::default();
         if wants_lakes {

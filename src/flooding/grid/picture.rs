@@ -5,7 +5,7 @@ use datafusion::arrow::datatypes::{Float64Type, Int64Type};
 
 use super::signature::{GRID, X};
 use crate::error::{Result, counted};
-use crate::formats::Frame;
+use crate::formats::{Axis, Frame};
 use crate::function::Canvas;
 use crate::iterate::sql;
 use crate::picture::{Svg, short_number};
@@ -53,7 +53,7 @@ pub(super) async fn terrain(canvas: &mut Canvas) -> Result<()> {
         ["height", "depth", "wet"].map(|column| found[column].as_primitive::<Float64Type>().values());
     // A raster's rows count downwards, and a map's y upwards.
     let counts_rows =
-        canvas.call.given_field(&GRID, X).and_then(Frame::of).is_some() || (least_y, y_step) == (0.0, 1.0);
+        canvas.call.given_field(&GRID, X).and_then(Frame::of).is_some() || Axis::counts_cells(least_y, y_step);
     let mut pixels = vec![None; width * height];
     for (row, (&x, &y)) in xs.iter().zip(ys).enumerate() {
         let (x, y) = ((x as usize).min(width - 1), (y as usize).min(height - 1));

@@ -17,6 +17,8 @@ use crate::iterate::sql;
 
 /// What the kernel needs for a cell, beside its row.
 const BYTES_PER_CELL: usize = 40;
+/// With that row, and its edge in the forest.
+const ALL_BYTES_PER_CELL: usize = 144;
 
 fn integers(values: impl Iterator<Item = usize>) -> ArrayRef {
     Arc::new(Int64Array::from_iter_values(values.map(|value| value as i64)))
@@ -59,6 +61,9 @@ fn flood_forest(run: &Run, forest: &Table, cells: &Table) -> Result<RecordBatch>
 
 pub(super) async fn flood(run: Run) -> Result<()> {
     let workspace = &mut run.workspace(&[&GRID]).await?;
+    // Better to fail now than after the rounds.
+    run.reserve(workspace.rows(GRID.name) * ALL_BYTES_PER_CELL)?;
+    run.release();
     let layout = match raster_of(&run) {
         Some(raster) => Layout::of_raster(&run, raster.frame()),
         None => Layout::of_table(&run, workspace).await?,

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use delta_kernel::{Engine, KernelError, KernelResult};
 use delta_kernel_default_engine::DefaultEngineBuilder;
 use delta_kernel_default_engine::executor::tokio::TokioMultiThreadExecutor;
+use object_store::prefix::PrefixStore;
 use percent_encoding::percent_decode_str;
 use url::Url;
 
@@ -25,8 +26,13 @@ pub(super) struct Kernel {
 
 impl Kernel {
     pub fn new(storage: &Storage, table: &Location) -> Result<Self> {
-        let object = storage.object(table)?;
+        let mut object = storage.object(table)?;
         let mut root = AsRef::<Url>::as_ref(&object.url).clone();
+        // The library's listing takes a % in a name for an escape, so such a table is shown to it as a store of its own.
+        if object.path.as_ref().contains('%') {
+            object.store = Arc::new(PrefixStore::new(object.store, std::mem::take(&mut object.path)));
+            root = Url::parse("memory:///").map_err(|cause| error!("{table}: {cause}"))?;
+        }
         if let Ok(mut path) = root.path_segments_mut() {
             path.clear().extend(object.path.as_ref().split('/').filter(|name| !name.is_empty())).push("");
         }

@@ -49,11 +49,10 @@ pub(super) fn write(Output { schema, rows, sink, options, .. }: Output) -> Resul
     // Numbers here are mostly ids and measures, for which a dictionary costs much and saves little.
     for field in schema.fields().iter().filter(|field| field.data_type().is_numeric()) {
         properties = properties.set_column_dictionary_enabled(field.name().as_str().into(), false);
-        // Older readers lack this encoding, but a stored format is for us to read, and its numbers mostly count up.
-        if stamp.is_some() && field.data_type().is_integer() {
+        if options.packs_integers && field.data_type().is_integer() {
             properties = properties.set_column_encoding(field.name().as_str().into(), Encoding::DELTA_BINARY_PACKED);
         }
-        if options.is_scratch || stamp.is_some() {
+        if options.is_scratch || options.packs_integers {
             properties = properties.set_column_compression(field.name().as_str().into(), Compression::UNCOMPRESSED);
         }
     }

@@ -10,6 +10,7 @@ use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::{DataType, Schema};
 use datafusion::arrow::util::display::{ArrayFormatter, FormatOptions};
 
+use super::frame::narrow_nodata;
 use super::geotiff_write::nodata_text;
 use super::table::RasterReader;
 use super::write::{Grid, grid_columns};
@@ -17,7 +18,7 @@ use super::{Cells, Frame, Raster, sidecar};
 use crate::error::{At, Error, Result, error};
 use crate::formats::compression::{Bytes, decompressed};
 use crate::formats::format::{Format, Output, ReadOptions, Reader};
-use crate::storage::{File, Storage};
+use crate::storage::{File, Location, Storage};
 
 pub(crate) const ASCII_GRID: &dyn Format = &AsciiFormat;
 
@@ -50,8 +51,8 @@ impl Format for AsciiFormat {
         write(output)
     }
 
-    fn sidecar(&self, schema: &Schema) -> Option<(&'static str, String)> {
-        Some(("prj", grid_columns(schema).ok()?.1?.projection?))
+    fn sidecars(&self, output: &Location, schema: &Schema) -> Vec<(Location, Option<String>)> {
+        vec![(output.with_extension("prj"), grid_columns(schema).ok().and_then(|(_, frame)| frame?.projection))]
     }
 
     fn is_compressible(&self) -> bool {
@@ -127,6 +128,9 @@ fn frame_of(header: &HashMap<String, f64>) -> Result<Frame> {
     };
     let (width, height, dx, dy) =
         (count("ncols")?, count("nrows")?, get(["cellsize", "dx"])?, get(["cellsize", "dy"])?);
+    if !(dx > 0.0 && dy > 0.0) {
+        return Err(error!("its cells are {dx} by {dy}, which is no size"));
+    }
     let corner = |keywords: [&str; 2], step: f64| {
         get(keywords).map(|given| if header.contains_key(keywords[0]) { given } else { given - step / 2.0 })
     };
@@ -145,7 +149,7 @@ impl AsciiGrid {
     /// Reads all cells, to learn whether they are integers.
     fn open(storage: &Storage, file: &File) -> Result<Self> {
         let mut frame = frame_of(&Words::open(storage, file)?.1)?;
-        frame.projection = sidecar(storage, file, "prj");
+        frame.projection = sidecar(storage, &file.location.with_extension("prj"));
         let mut grid = Self { file: file.clone(), frame, data_type: DataType::Int32 };
         let mut are_integers = true;
         for block in grid.blocks(storage)? {
@@ -162,8 +166,11 @@ impl AsciiGrid {
     fn blocks(&self, storage: &Storage) -> Result<impl Iterator<Item = Result<(Float64Array, bool)>> + use<>> {
         let (mut words, Frame { width, height, .. }) = (Words::open(storage, &self.file)?.0, self.frame.clone());
         let (cells, nodata) = (self.frame.cells(), self.frame.nodata().unwrap_or(f64::NAN));
-        // The lowest 32-bit float is written with more or fewer digits.
-        let is_missing = move |value: f64| value.is_nan() || value == nodata || (nodata < -3.4e38 && value < -3.4e38);
+        // GDAL writes the cells of a 32-bit grid in that type, and its no-data value as it was given.
+        let narrow = f64::from(narrow_nodata(nodata));
+        let is_missing = move |value: f64| {
+            value.is_nan() || value == nodata || (value == narrow && (nodata.fract() != 0.0 || nodata.abs() > 1e15))
+        };
         let miscounted = move |found: &str| {
             error!("its header claims {width} by {height} cells, and it holds {found}")
                 .with_help("it may be cut short; copy or write it again")

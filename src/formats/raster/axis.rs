@@ -5,6 +5,8 @@ use crate::error::{Error, ErrorKind, Result, error};
 /// How far from its place a coordinate may lie, in steps. Degrees are often rounded to a few decimals.
 const TOLERANCE: f64 = 0.1;
 
+const MAX_FIRST_CELL: f64 = 100_000.0;
+
 #[derive(Debug, Clone)]
 pub(crate) struct Axis {
     /// Distinct and ascending.
@@ -83,9 +85,16 @@ impl Axis {
         self.coordinates.get(at).filter(|&&known| known <= coordinate + reach).map(|_| self.places[at])
     }
 
-    /// Whether it counts cells from 0, and is no place on a map.
-    pub fn counts_cells(&self) -> bool {
-        self.coordinates.first() == Some(&0.0) && self.step == 1.0
+    /// Columns or rows by their numbers, from 0 on, if the coordinates can be such.
+    pub fn of_cells(mut coordinates: Vec<f64>) -> Option<Self> {
+        coordinates.sort_unstable_by(f64::total_cmp);
+        let place = |&number: &f64| (number.fract() == 0.0 && (0.0..4e9).contains(&number)).then_some(number as usize);
+        Some(Self { places: coordinates.iter().map(place).collect::<Option<_>>()?, coordinates, step: 1.0 })
+    }
+
+    /// Whether coordinates that start and step so number cells. Metres on a map start much further out.
+    pub fn counts_cells(first: f64, step: f64) -> bool {
+        step == 1.0 && first.fract() == 0.0 && (0.0..MAX_FIRST_CELL).contains(&first)
     }
 
     /// Refuses two axes that would make a grid far larger than the rows that it is for.

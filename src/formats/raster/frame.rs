@@ -6,7 +6,13 @@ use std::collections::HashMap;
 use datafusion::arrow::datatypes::Field;
 use serde::{Deserialize, Serialize};
 
-const FRAME_KEY: &str = "arrowroot.grid";
+use crate::storage::sha256;
+
+const PREFIX: &str = "arrowroot.grid.";
+/// It goes on with a digest of the frame. A union merges its branches' metadata, and so shows if they differ.
+const FRAME_KEY: &str = "arrowroot.grid.frame.";
+/// On `map_x`: its raster has a coordinate system, which a grid that is made of coordinates alone would lack.
+pub(super) const SYSTEM_KEY: &str = "arrowroot.grid.system";
 /// On a column of heights: GDAL's description of their scale, offset and unit.
 pub(super) const UNITS_KEY: &str = "arrowroot.grid.units";
 
@@ -57,18 +63,30 @@ mod bits {
 
 /// The part of a field's metadata that tells of its raster.
 pub(crate) fn raster_metadata(field: &Field) -> HashMap<String, String> {
-    let ours = field.metadata().iter().filter(|(key, _)| key.starts_with(FRAME_KEY));
+    let ours = field.metadata().iter().filter(|(key, _)| key.starts_with(PREFIX));
     ours.map(|(key, value)| (key.clone(), value.clone())).collect()
+}
+
+/// A no-data value as a band of 32-bit floats has it. Writers round the largest such float in many ways, some past it.
+pub(super) fn narrow_nodata(nodata: f64) -> f32 {
+    if (3.402e38..3.403e38).contains(&nodata.abs()) { f32::MAX.copysign(nodata as f32) } else { nodata as f32 }
 }
 
 impl Frame {
     /// That of the raster whose columns a field counts.
     pub fn of(x: &Field) -> Option<Self> {
-        serde_json::from_str(x.metadata().get(FRAME_KEY)?).ok()
+        let mut frames = x.metadata().iter().filter(|(key, _)| key.starts_with(FRAME_KEY));
+        serde_json::from_str(frames.next().filter(|_| frames.next().is_none())?.1).ok()
     }
 
     pub(super) fn mark(&self, x: Field) -> Field {
-        x.with_metadata(serde_json::to_string(self).map(|text| (FRAME_KEY.to_string(), text)).into_iter().collect())
+        let text = serde_json::to_string(self).unwrap_or_default();
+        x.with_metadata([(format!("{FRAME_KEY}{}", &sha256(text.as_bytes())[..16]), text)].into())
+    }
+
+    /// Whether a column and a row name the same place in both.
+    pub fn is_aligned_with(&self, other: &Self) -> bool {
+        self.transform == other.transform
     }
 
     pub fn cells(&self) -> usize {

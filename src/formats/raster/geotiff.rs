@@ -7,19 +7,21 @@ use std::sync::Arc;
 use datafusion::arrow::array::{ArrayData, ArrayRef, AsArray, BooleanArray, BooleanBufferBuilder, make_array};
 use datafusion::arrow::buffer::{MutableBuffer, NullBuffer};
 use datafusion::arrow::compute::{cast, nullif};
-use datafusion::arrow::datatypes::{DataType, Float32Type, Float64Type};
+use datafusion::arrow::datatypes::{DataType, Float32Type, Float64Type, Schema};
 use datafusion::execution::memory_pool::MemoryLimit;
 use tiff::TiffError;
-use tiff::decoder::{ChunkType, Decoder, Limits};
+use tiff::decoder::{ChunkType, Decoder, DecodingResult, Limits};
 use tiff::tags::{ByteOrder, Tag};
 
+use super::frame::narrow_nodata;
+use super::geotiff_sidecars::{MASK, NOTES};
 use super::geotiff_tags::{read_frame, read_units};
 use super::table::RasterReader;
-use super::{Cells, Frame, Raster, geotiff_write, sidecar};
+use super::{Cells, Frame, Raster, extended, geotiff_write};
 use crate::error::{At, Error, Result, error};
 use crate::formats::format::{Format, Output, ReadOptions, Reader};
 use crate::runtime::threads::map_ahead;
-use crate::storage::{File, Seekable, Storage};
+use crate::storage::{File, Location, Seekable, Storage};
 
 pub(crate) const GEOTIFF: &dyn Format = &GeoTiffFormat;
 
@@ -27,6 +29,8 @@ pub(crate) const GEOTIFF: &dyn Format = &GeoTiffFormat;
 const BLOCK_CELLS: usize = 1 << 19;
 
 const CONVERT: &str = "convert it: gdal_translate -co COMPRESS=DEFLATE -co TILED=YES IN.tif OUT.tif";
+
+const ONE_BAND: &str = "if its values are heights: gdal_translate -b 1 -co PHOTOMETRIC=MINISBLACK IN.tif OUT.tif";
 
 struct GeoTiffFormat;
 
@@ -49,6 +53,10 @@ impl Format for GeoTiffFormat {
 
     fn write(&self, output: Output) -> Result<()> {
         geotiff_write::write(output)
+    }
+
+    fn sidecars(&self, output: &Location, _: &Schema) -> Vec<(Location, Option<String>)> {
+        [NOTES, MASK].map(|extension| (extended(output, extension), None)).into()
     }
 }
 
@@ -135,14 +143,6 @@ fn has_mask(decoder: &mut Decoder<Seekable>) -> bool {
     false
 }
 
-/// From a world file beside it, which names the centre of the top left cell.
-fn transform_beside(storage: &Storage, file: &File) -> Option<[f64; 6]> {
-    let text = sidecar(storage, file, "tfw")?;
-    let numbers: Vec<f64> = text.split_whitespace().map(|number| number.parse().ok()).collect::<Option<_>>()?;
-    let [a, c, b, d, x, y] = numbers.try_into().ok()?;
-    Some([x - (a + b) / 2.0, a, b, y - (c + d) / 2.0, c, d])
-}
-
 impl GeoTiff {
     fn open(storage: &Storage, file: &File) -> Result<Self> {
         let mut decoder = Decoder::new(storage.seekable(file))?;
@@ -160,17 +160,24 @@ impl GeoTiff {
         }
         // The library would turn white-is-zero values upside down.
         if !matches!(first(Tag::PhotometricInterpretation, 1)?, 1 | 2) {
-            return Err(Error::new("it has a palette or other colours than greys, and so is a picture").with_help(
-                "if its values are heights: gdal_translate -b 1 -co PHOTOMETRIC=MINISBLACK IN.tif OUT.tif",
-            ));
+            return Err(
+                Error::new("it has a palette or other colours than greys, and so is a picture").with_help(ONE_BAND)
+            );
         }
+        // It would drop the further bands before it undoes their predictor.
+        if first(Tag::PhotometricInterpretation, 1)? == 2 && interleaved > 3 {
+            return Err(
+                Error::new("it has red, green, blue and further bands, and so is a picture").with_help(ONE_BAND)
+            );
+        }
+        let has_alpha = first(Tag::ExtraSamples, 0)? != 0;
         let mut frame = read_frame(&mut decoder)?;
+        frame.add_sidecars(storage, &file.location);
         if let Some(text) = frame.nodata.as_ref().filter(|_| frame.nodata().is_none()) {
             return Err(
                 error!("its no-data value, {text:?}, is no number").with_help("set it: gdal_edit -a_nodata VALUE")
             );
         }
-        frame.transform = frame.transform.or_else(|| transform_beside(storage, file));
         let is_tiled = decoder.get_chunk_type() == ChunkType::Tile;
         let [offsets, lengths] = match is_tiled {
             true => [Tag::TileOffsets, Tag::TileByteCounts],
@@ -185,9 +192,11 @@ impl GeoTiff {
         let tiff =
             Self { file: file.clone(), frame, data_type, units, chunk, extents, interleaved, is_plain, is_swapped };
         tiff.check_size(storage, ratio)?;
-        if has_mask(&mut decoder) {
-            return Err(Error::new("a mask says which of its cells are no-data, and masks are not supported")
-                .with_help("give those cells a value: gdalwarp -dstnodata -9999 IN.tif OUT.tif"));
+        if has_alpha || has_mask(&mut decoder) || matches!(storage.stat(&extended(&file.location, MASK)), Ok(Some(_))) {
+            return Err(Error::new(
+                "a mask or an alpha band says which of its cells are no-data, which is not supported",
+            )
+            .with_help("give those cells a value: gdalwarp -dstnodata -9999 IN.tif OUT.tif"));
         }
         let location = &file.location;
         if bands > 1 {
@@ -274,11 +283,12 @@ impl GeoTiff {
                     }
                 }
                 (_, Some(decoder)) => {
-                    let mut decoded = decoder.read_chunk(index as u32)?;
-                    let decoded = decoded.as_buffer(0);
-                    let lines = decoded.as_bytes().chunks_exact(decoded.byte_len() / own_rows.len());
-                    for (line, start) in lines.zip(starts) {
-                        let (target, stride) = (&mut bytes[start * size..][..own_width * size], line.len() / own_width);
+                    // With a tile's padding, since the library's LZW can fail if it is read row by row.
+                    let (mut decoded, stride) = (DecodingResult::U8(Vec::new()), self.interleaved * size);
+                    decoder.read_chunk_to_buffer(&mut decoded, index as u32, chunk_width * stride)?;
+                    for (line, start) in decoded.as_buffer(0).as_bytes().chunks(chunk_width * stride).zip(starts) {
+                        let (target, line) =
+                            (&mut bytes[start * size..][..own_width * size], &line[..own_width * stride]);
                         match stride == size {
                             true => target.copy_from_slice(line),
                             false => target
@@ -301,11 +311,7 @@ impl GeoTiff {
 fn without_nodata(values: ArrayRef, nodata: Option<f64>) -> Result<ArrayRef> {
     let is_missing = match (values.as_primitive_opt::<Float32Type>(), nodata) {
         (Some(floats), _) => {
-            // Writers round the lowest float in many ways, some of them past it.
-            let narrow = nodata.map_or(f32::NAN, |nodata| nodata as f32);
-            let far = nodata
-                .filter(|nodata| (3.402e38..3.403e38).contains(&nodata.abs()))
-                .map_or(narrow, |far| f32::MAX.copysign(far as f32));
+            let (narrow, far) = nodata.map_or((f32::NAN, f32::NAN), |nodata| (nodata as f32, narrow_nodata(nodata)));
             BooleanArray::from_unary(floats, |value| value.is_nan() | (value == narrow) | (value == far))
         }
         (None, None) if values.data_type().is_integer() => return Ok(values),

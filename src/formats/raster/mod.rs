@@ -5,6 +5,7 @@ mod axis;
 mod cell_store;
 mod frame;
 mod geotiff;
+mod geotiff_sidecars;
 mod geotiff_tags;
 mod geotiff_write;
 mod table;
@@ -21,7 +22,7 @@ pub(crate) use self::cell_store::CellStore;
 pub(crate) use self::frame::{Frame, raster_metadata};
 pub(super) use self::geotiff::GEOTIFF;
 use crate::error::Result;
-use crate::storage::{File, Storage};
+use crate::storage::{Location, Storage};
 
 /// All cells, row after row from the top left, in arrays of any length. A no-data cell is NULL.
 pub(crate) type Cells = Box<dyn Iterator<Item = Result<ArrayRef>>>;
@@ -36,8 +37,12 @@ pub(crate) trait Raster: fmt::Debug + Send + Sync {
     fn cells(&self, storage: &Storage) -> Result<Cells>;
 }
 
-/// The text of the small file beside a raster that has this extension, if there is one that may be read.
-fn sidecar(storage: &Storage, raster: &File, extension: &str) -> Option<String> {
-    let bytes = storage.read(&raster.location.with_extension(extension)).ok()??;
-    Some(String::from_utf8_lossy(&bytes).into_owned())
+/// The text of a small file beside a raster, if there is one that may be read.
+fn sidecar(storage: &Storage, location: &Location) -> Option<String> {
+    Some(String::from_utf8_lossy(&storage.read(location).ok()??).into_owned())
+}
+
+/// The name of a raster with one more extension, as GDAL names what it keeps beside it.
+fn extended(raster: &Location, extension: &str) -> Location {
+    raster.parent().join(&format!("{}.{extension}", raster.name()))
 }

@@ -8,7 +8,7 @@ use datafusion::arrow::array::{
 use datafusion::arrow::compute::{cast, filter};
 use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 
-use super::frame::UNITS_KEY;
+use super::frame::{SYSTEM_KEY, UNITS_KEY};
 use super::{Frame, Raster};
 use crate::error::Result;
 use crate::formats::format::{Batches, Reader};
@@ -35,7 +35,10 @@ impl RasterReader {
             x = first.frame().mark(x);
             value.set_metadata(units.map(|units| (UNITS_KEY.to_string(), units)).into_iter().collect());
         }
-        let [map_x, map_y] = ["map_x", "map_y"].map(|name| Field::new(name, DataType::Float64, true));
+        let [mut map_x, map_y] = ["map_x", "map_y"].map(|name| Field::new(name, DataType::Float64, true));
+        if first.frame().has_geo_keys() || first.frame().projection.is_some() {
+            map_x.set_metadata([(SYSTEM_KEY.to_string(), String::new())].into());
+        }
         Self { schema: Schema::new(vec![x, Field::new("y", DataType::Int64, true), value, map_x, map_y]), rasters }
     }
 }

@@ -6,6 +6,7 @@ use datafusion::arrow::compute::{cast, filter_record_batch, is_not_null};
 use datafusion::arrow::datatypes::{ArrowNativeType, DataType, Float64Type, Int64Type, Schema};
 use foldhash::HashSet;
 
+use super::frame::SYSTEM_KEY;
 use super::{Axis, CellStore, Frame};
 use crate::error::{Error, Result, error};
 use crate::formats::format::Rows;
@@ -92,13 +93,27 @@ impl<'a> Grid<'a> {
         let axis = |at: usize| {
             Axis::of(schema.field(columns[at]).name(), seen[at].iter().copied().map(f64::from_bits).collect())
         };
-        let (x, y) = (axis(0)?, axis(1)?);
-        let (Some(west), Some(north)) = (x.coordinates.first(), y.coordinates.last()) else {
+        let mut axes = [axis(0)?, axis(1)?];
+        let (Some(&west), Some(&least_y)) = (axes[0].coordinates.first(), axes[1].coordinates.first()) else {
             return Err(Error::new("the result has no cell, and comes from no raster that would give the grid a size"));
         };
+        let x_field = schema.field(columns[0]);
+        let is_on_map = x_field.name().eq_ignore_ascii_case("map_x") || x_field.metadata().contains_key(SYSTEM_KEY);
+        let is_north_up =
+            is_on_map || !(Axis::counts_cells(west, axes[0].step) && Axis::counts_cells(least_y, axes[1].step));
+        if !is_north_up {
+            axes = axes.map(|axis| Axis::of_cells(axis.coordinates.clone()).unwrap_or(axis));
+        }
+        if !is_north_up || x_field.metadata().contains_key(SYSTEM_KEY) {
+            let lost = if is_north_up { "coordinate system" } else { "place on the map" };
+            storage.monitor.caution(format!(
+                "x is not the unchanged column of one raster, so the grid is written with no {lost}; gdal_edit can give it one"
+            ))?;
+        }
+        let [x, y] = axes;
         Axis::check_filled([&x, &y], batches.iter().map(RecordBatch::num_rows).sum())?;
-        let is_north_up = !(x.counts_cells() && y.counts_cells());
-        let transform = is_north_up.then(|| [west - x.step / 2.0, x.step, 0.0, north + y.step / 2.0, 0.0, -y.step]);
+        let top = least_y + (y.length() as f64 - 0.5) * y.step;
+        let transform = is_north_up.then(|| [west - x.step / 2.0, x.step, 0.0, top, 0.0, -y.step]);
         let frame = Frame { width: x.length(), height: y.length(), transform, ..Frame::default() };
         let rows = Box::new(batches.into_iter().map(move |batch| Ok(batch).inspect(|_| _ = &memory)));
         Ok(Self { frame, data_type, columns, placing: Placing::OnAxes { axes: [x, y], is_north_up }, rows, storage })

@@ -225,8 +225,8 @@ impl State {
     fn write(&self, next: &NextCommit, kind: &str, batches: &[RecordBatch]) -> Result<Option<Part>> {
         let batches = batches.iter().map(|batch| self.convert(batch, IdType::to_outer)).collect::<Result<Vec<_>>>()?;
         let Some(schema) = batches.first().map(RecordBatch::schema) else { return Ok(None) };
-        let mut target = Target::with_format(self.folder.location.clone(), PARQUET)
-            .stamped(Some(format!("organization-state {VERSION}")));
+        let mut target = Target::with_format(self.folder.location.clone(), PARQUET);
+        target.options.stamp = Some(format!("organization-state {VERSION}"));
         target.options.keeps_views = true;
         let mut bytes = Vec::new();
         target.encode(&schema, &mut batches.into_iter().map(Ok), &mut bytes, &self.run.environment.storage)?;
