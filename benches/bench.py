@@ -43,13 +43,15 @@ def measure(command: list[str], folder: Path) -> Cost:
 
 
 def build() -> str:
-    subprocess.run(["cargo", "build", "--release", "--locked", "--features=cluster"], cwd=HERE.parent, check=True)
+    """With the wheel's features, so that the two share what is compiled."""
+    subprocess.run(["cargo", "build", "--release", "--locked", "--features=cluster,hive"], cwd=HERE.parent, check=True)
     return str(HERE.parent / os.environ.get("CARGO_TARGET_DIR", "target") / "release" / "arrowroot")
 
 
 class Bench:
-    def __init__(self, binary: str, runs: int, scale: float) -> None:
-        self.binary, self.runs, self.scale = binary, runs, scale
+    def __init__(self, binary: str, wheel: Path, runs: int, scale: float) -> None:
+        """`wheel` is a wheel, or a checkout from which pip builds one."""
+        self.binary, self.wheel, self.runs, self.scale = binary, wheel, runs, scale
         self.python = str(CACHE / "peers" / "bin" / "python")
         if not Path(self.python).exists():
             subprocess.run([sys.executable, "-m", "venv", CACHE / "peers"], check=True)
@@ -76,6 +78,15 @@ class Bench:
 
     def ours(self, folder: Path, sql: str, *flags: str, output: str = "ours.parquet") -> Cost:
         return self.median([self.binary, "sql", sql, "-o", output, *flags], folder)
+
+    def floor(self, folder: Path, source: str) -> float:
+        """The seconds to read `source` and to write the rows of ours.parquet: a copy of those, less reading them."""
+
+        def reading(file: str) -> float:
+            return self.median([self.binary, "sql", f"EXPLAIN ANALYZE FROM '{file}'"], folder).seconds
+
+        copying = self.ours(folder, "FROM 'ours.parquet'", output="copy.parquet").seconds
+        return reading(source) + copying - reading("ours.parquet")
 
     def peer(self, folder: Path, job: str) -> Cost:
         return self.median(self.script("peers.py", job), folder)

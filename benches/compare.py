@@ -17,8 +17,8 @@ def differing(keys: str, value: str) -> str:
 UNMATCHED_ROWS = "SELECT count(*) FROM ((FROM a EXCEPT ALL FROM b) UNION ALL (FROM b EXCEPT ALL FROM a))"
 FAULTS = {
     "ownership": differing("owner, owned", "share"),
-    "psc": UNMATCHED_ROWS,
-    "components": UNMATCHED_ROWS,
+    "ownership_of_text": differing("owner, owned", "share"),
+    **dict.fromkeys(["csv", "jsonl", "psc", "components", "components_of_text"], UNMATCHED_ROWS),
     "flooding": differing("node", "level"),
     # Our events must add up to the peer's number of components after every change.
     "changes": """

@@ -1,12 +1,15 @@
-"""Seeded inputs. `data.py SHAPE SCALE IDS FOLDER` writes one, with IDS either `integer` or `text`."""
+"""Seeded inputs. `data.py SHAPE SCALE IDS FOLDER` writes one, with IDS `integer`, `text`, `csv` or `jsonl`.
+
+The last two have text ids, in that format.
+"""
 
 import sys
 from collections.abc import Callable
 from pathlib import Path
 
+import duckdb
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from psc import write_snapshot
 from terrain import NOISE, write_terrain
@@ -188,8 +191,15 @@ SHAPES: list[Callable[[float], Tables]] = [
 
 
 def as_text(ids: np.ndarray) -> pa.Array:
-    """Twenty characters, as a legal entity identifier has."""
-    return pc.utf8_lpad(pc.cast(pa.array(sparse(ids)), pa.string()), 20, "L")
+    """Twenty random letters and digits, as long as a legal entity identifier. The first thirteen tell ids apart."""
+    letters = np.frombuffer(b"0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ", np.uint8)
+    text = np.empty((len(ids), 20), np.uint8)
+    for rest, places in [(sparse(ids), range(13)), (sparse(sparse(ids)), range(13, 20))]:
+        for place in places:
+            rest, digit = np.divmod(rest, 36)
+            text[:, place] = letters[digit]
+    offsets = np.arange(len(ids) + 1, dtype=np.int64) * 20
+    return pa.LargeStringArray.from_buffers(len(ids), pa.py_buffer(offsets), pa.py_buffer(text))
 
 
 def main(shape: str, scale: str, ids: str, folder: str) -> None:
@@ -199,9 +209,13 @@ def main(shape: str, scale: str, ids: str, folder: str) -> None:
         return write_terrain(shape, int(6000 * float(scale) ** 0.5), Path(folder))
     make = next(make for make in SHAPES if make.__name__ == shape)
     for name, columns in make(float(scale)).items():
-        if ids == "text":
+        if ids != "integer":
             columns = {key: as_text(values) if key in ID_COLUMNS else values for key, values in columns.items()}
-        pq.write_table(pa.table(columns), Path(folder) / f"{name}.parquet")
+        table = pa.table(columns)
+        if ids in ("csv", "jsonl"):
+            duckdb.register("made", table).execute("COPY made TO ?", [f"{folder}/{name}.{ids}"])
+        else:
+            pq.write_table(table, Path(folder) / f"{name}.parquet", store_schema=False)
 
 
 if __name__ == "__main__":

@@ -4,81 +4,139 @@ Each job imports only what it needs, since its time counts from the start of the
 """
 
 import sys
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import numpy as np
 
 RESULT = "peer.parquet"
 
+STAKES = """
+    WITH RECURSIVE chains AS (
+        SELECT owner, owned, share, [owner, owned] AS visited FROM holdings
+        UNION ALL
+        SELECT c.owner, h.owned, c.share * h.share, list_append(c.visited, h.owned)
+        FROM chains c JOIN holdings h ON h.owner = c.owned
+        WHERE NOT list_contains(c.visited, h.owned)
+    )
+    SELECT owner, owned, sum(share) AS share FROM chains GROUP BY ALL
+"""
 
-def ownership() -> None:
+
+def by_duckdb(result: str, before: str = "") -> None:
     import duckdb
 
-    duckdb.sql(f"""
-        SET enable_progress_bar = false;
-        CREATE TABLE holdings AS FROM 'holdings.parquet';
-        COPY (
-            WITH RECURSIVE chains AS (
-                SELECT owner, owned, share, [owner, owned] AS visited FROM holdings
-                UNION ALL
-                SELECT c.owner, h.owned, c.share * h.share, list_append(c.visited, h.owned)
-                FROM chains c JOIN holdings h ON h.owner = c.owned
-                WHERE NOT list_contains(c.visited, h.owned)
-            )
-            SELECT owner, owned, sum(share) AS share FROM chains GROUP BY ALL
-        ) TO '{RESULT}'
-    """)
+    duckdb.sql(f"SET enable_progress_bar = false; {before} COPY ({result}) TO '{RESULT}'")
+
+
+def ownership() -> None:
+    by_duckdb(STAKES, "CREATE TABLE holdings AS FROM 'holdings.parquet';")
+
+
+def ownership_of_text() -> None:
+    """Numbers the ids first and joins them back, which is faster than a recursion over text."""
+    by_duckdb(
+        f"""SELECT a.id AS owner, b.id AS owned, share
+        FROM ({STAKES}) JOIN ids a ON a.number = owner JOIN ids b ON b.number = owned""",
+        """CREATE TABLE named AS FROM 'holdings.csv';
+        CREATE TABLE ids AS
+            SELECT id, (row_number() OVER ())::INT AS number
+            FROM (SELECT owner AS id FROM named UNION SELECT owned FROM named);
+        CREATE TABLE holdings AS
+            SELECT a.number AS owner, b.number AS owned, share
+            FROM named JOIN ids a ON a.id = owner JOIN ids b ON b.id = owned;""",
+    )
+
+
+def csv() -> None:
+    by_duckdb("FROM 'holdings.csv'")
+
+
+def jsonl() -> None:
+    by_duckdb("FROM 'holdings.jsonl'")
 
 
 def psc() -> None:
     """Knows only the spellings that the made-up snapshot has."""
-    import duckdb
-
     fields = """STRUCT(
         kind TEXT, name TEXT, natures_of_control TEXT[], notified_on DATE, ceased_on DATE,
         name_elements STRUCT(forename TEXT, middle_name TEXT, surname TEXT), date_of_birth STRUCT(year INT, month INT),
         identification STRUCT(registration_number TEXT, country_registered TEXT)
     )"""
-    duckdb.sql(f"""
-        SET enable_progress_bar = false;
-        COPY (
-            SELECT
-                CASE
-                    WHEN kind LIKE 'individual%' THEN lower(concat_ws(
-                        ' ', name_elements.forename, name_elements.middle_name, name_elements.surname,
-                        printf('%d-%02d', date_of_birth.year, date_of_birth.month)
-                    ))
-                    WHEN identification.country_registered IN ('England', 'United Kingdom', 'England And Wales')
-                        THEN lpad(identification.registration_number, 8, '0')
-                    ELSE lower(name || ' (' || identification.registration_number || ')')
-                END AS owner,
-                company_number AS owned,
-                CASE
-                    WHEN 'ownership-of-shares-75-to-100-percent' IN natures_of_control THEN '>=75%'
-                    WHEN 'ownership-of-shares-50-to-75-percent' IN natures_of_control THEN '(50%, 75%)'
-                    WHEN 'ownership-of-shares-25-to-50-percent' IN natures_of_control THEN '(25%, 50%]'
-                END AS share,
-                notified_on AS valid_from, ceased_on AS valid_until, name AS owner_name, NULL::TEXT AS owned_name,
-                kind LIKE 'individual%' AS owner_is_person
-            FROM (
-                SELECT company_number, data.* FROM read_ndjson(
-                    'snapshot/*.txt', columns = {{company_number: 'TEXT', data: '{fields}'}}
-                )
+    by_duckdb(f"""
+        SELECT
+            CASE
+                WHEN kind LIKE 'individual%' THEN lower(concat_ws(
+                    ' ', name_elements.forename, name_elements.middle_name, name_elements.surname,
+                    printf('%d-%02d', date_of_birth.year, date_of_birth.month)
+                ))
+                WHEN identification.country_registered IN ('England', 'United Kingdom', 'England And Wales')
+                    THEN lpad(identification.registration_number, 8, '0')
+                ELSE lower(name || ' (' || identification.registration_number || ')')
+            END AS owner,
+            company_number AS owned,
+            CASE
+                WHEN 'ownership-of-shares-75-to-100-percent' IN natures_of_control THEN '>=75%'
+                WHEN 'ownership-of-shares-50-to-75-percent' IN natures_of_control THEN '(50%, 75%)'
+                WHEN 'ownership-of-shares-25-to-50-percent' IN natures_of_control THEN '(25%, 50%]'
+            END AS share,
+            notified_on AS valid_from, ceased_on AS valid_until, name AS owner_name, NULL::TEXT AS owned_name,
+            kind LIKE 'individual%' AS owner_is_person
+        FROM (
+            SELECT company_number, data.* FROM read_ndjson(
+                'snapshot/*.txt', columns = {{company_number: 'TEXT', data: '{fields}'}}
             )
-            WHERE ceased_on IS NULL AND share IS NOT NULL
-        ) TO '{RESULT}'
+        )
+        WHERE ceased_on IS NULL AND share IS NOT NULL
     """)
+
+
+def roots(src: "np.ndarray", dst: "np.ndarray", nodes: int) -> "np.ndarray":
+    """A union-find with path halving. A root is the smallest number in its component."""
+    import numba
+    import numpy as np
+
+    @numba.njit
+    def joined(src: np.ndarray, dst: np.ndarray, parent: np.ndarray) -> np.ndarray:
+        for edge in range(len(src)):
+            a, b = src[edge], dst[edge]
+            while parent[a] != a:
+                parent[a] = parent[parent[a]]
+                a = parent[a]
+            while parent[b] != b:
+                parent[b] = parent[parent[b]]
+                b = parent[b]
+            parent[max(a, b)] = min(a, b)
+        for node in range(len(parent)):
+            parent[node] = parent[parent[node]]
+        return parent
+
+    return joined(src, dst, np.arange(nodes, dtype=np.int32))
 
 
 def components() -> None:
     import numpy as np
     import pandas as pd
-    from scipy.sparse import coo_array, csgraph
 
     edges = pd.read_parquet("edges.parquet")
     index, ids = pd.factorize(np.concatenate([edges.src, edges.dst]))
-    graph = coo_array((np.ones(len(edges), bool), (index[: len(edges)], index[len(edges) :])), (len(ids), len(ids)))
-    count, labels = csgraph.connected_components(graph, directed=False)
-    smallest = np.full(count, np.iinfo(np.int64).max)
-    np.minimum.at(smallest, labels, ids)
-    pd.DataFrame({"node": ids, "component": smallest[labels]}).to_parquet(RESULT)
+    root = roots(index[: len(edges)], index[len(edges) :], len(ids))
+    smallest = ids.copy()
+    np.minimum.at(smallest, root, ids)
+    pd.DataFrame({"node": ids, "component": smallest[root]}).to_parquet(RESULT)
+
+
+def components_of_text() -> None:
+    import polars as pl
+
+    edges = pl.read_parquet("edges.parquet")
+    ids = pl.concat([edges["src"], edges["dst"]]).unique().sort()
+    numbered = ids.to_frame("id").with_row_index("number").cast({"number": pl.Int32})
+    src, dst = (
+        edges.select(id=end).join(numbered, on="id", maintain_order="left")["number"].to_numpy()
+        for end in ("src", "dst")
+    )
+    pl.DataFrame({"node": ids, "component": ids.gather(roots(src, dst, len(ids)))}).write_parquet(RESULT)
 
 
 def changes() -> None:
@@ -187,4 +245,17 @@ def walk() -> None:
 
 
 if __name__ == "__main__":
-    {job.__name__: job for job in (ownership, psc, components, changes, flooding, filling, walk)}[sys.argv[1]]()
+    JOBS = (
+        ownership,
+        ownership_of_text,
+        csv,
+        jsonl,
+        psc,
+        components,
+        components_of_text,
+        changes,
+        flooding,
+        filling,
+        walk,
+    )
+    {job.__name__: job for job in JOBS}[sys.argv[1]]()

@@ -3,11 +3,13 @@
 import argparse
 import json
 import shutil
+import statistics
+import subprocess
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from bench import Bench, Cost, build, measure
+from bench import HERE, Bench, Cost, build, measure
 
 from cluster import cluster
 
@@ -23,30 +25,61 @@ RESTARTS = """SELECT * FROM random_walk('edges.parquet', start => (SELECT value 
 
 @dataclass(frozen=True)
 class Job:
+    """`name` is that of its peer's function, and of the comparison."""
+
     name: str
     sql: str
     shapes: list[str]
     peer: str
+    ids: str = "integer"
+
+    @property
+    def source(self) -> str:
+        """The first file that it reads. Any other is small."""
+        return self.sql.split("'")[1]
 
 
+OWNERSHIP = Job("ownership", STAKES.format(""), ["groups", "pyramids"], "DuckDB")
+COMPONENTS = Job("components", "FROM connected_components('edges.parquet')", ["skewed_edges", "chains"], "Numba")
+FLOODING = Job("flooding", FLOOD.format(""), ["grid", "tied_network"], "Higra")
+WALKING = Job("walk", WALK.format("edges", 2000, 0), ["social", "streets"], "Numba")
 JOBS = [
-    Job("ownership", STAKES.format(""), ["groups", "pyramids"], "DuckDB"),
-    Job("components", "SELECT * FROM connected_components('edges.parquet')", ["skewed_edges", "chains"], "SciPy"),
+    OWNERSHIP,
+    Job("ownership_of_text", OWNERSHIP.sql.replace(".parquet", ".csv"), ["groups"], "DuckDB", "csv"),
+    COMPONENTS,
+    Job("components_of_text", COMPONENTS.sql, ["skewed_edges"], "Polars and Numba", "text"),
     Job("changes", EVENTS, ["small_window"], "NetworKit"),
-    Job("flooding", FLOOD.format(""), ["grid", "tied_network"], "Higra"),
-    Job("walk", WALK.format("edges", 2000, 0), ["social", "streets"], "Numba"),
+    FLOODING,
+    WALKING,
+    Job("csv", "FROM 'holdings.csv'", ["groups"], "DuckDB", "csv"),
+    Job("jsonl", "FROM 'holdings.jsonl'", ["groups"], "DuckDB", "jsonl"),
 ]
-OWNERSHIP, COMPONENTS, _, FLOODING, WALKING = JOBS
 
 
 def peers(bench: Bench) -> Rows:
-    yield ["Job", "Shape", "arrowroot", "Peer", "Peer's cost", "Times faster"]
+    yield ["Job", "Shape", "arrowroot", "Floor", "Peer", "Peer's cost", "Times faster"]
     for job in JOBS:
         for shape in job.shapes:
-            folder = bench.data(shape)
+            folder = bench.data(shape, job.ids)
             ours, theirs = bench.ours(folder, job.sql), bench.peer(folder, job.name)
             bench.compare(folder, job.name, "peer.parquet")
-            yield [job.name, shape, ours, job.peer, theirs, f"{theirs.seconds / ours.seconds:.1f}"]
+            floor = f"{bench.floor(folder, job.source):.2f} s"
+            yield [job.name, shape, ours, floor, job.peer, theirs, f"{theirs.seconds / ours.seconds:.1f}"]
+
+
+def python(bench: Bench) -> Rows:
+    yield ["Job", "The command", "A call on a pyarrow table", "On a Polars frame", "On a pandas frame"]
+    subprocess.run([bench.python, "-m", "pip", "install", "--quiet", "--force-reinstall", bench.wheel], check=True)
+
+    def seconds(folder: Path, *arguments: str) -> float:
+        runs = (subprocess.check_output(bench.script("calls.py", *arguments), cwd=folder) for _ in range(bench.runs))
+        return statistics.median(map(float, runs))
+
+    for job, ids in [(OWNERSHIP, "integer"), (OWNERSHIP, "text"), (COMPONENTS, "integer")]:
+        folder, sql = bench.data(job.shapes[0], ids), job.sql.replace(f"'{job.source}'", "t")
+        calls = [seconds(folder, library, job.source, sql) for library in ("pyarrow", "polars", "pandas")]
+        yield [f"{job.name}, {ids} ids", *(f"{it:.2f} s" for it in [bench.ours(folder, job.sql).seconds, *calls])]
+    yield ["import arrowroot", "", f"{1000 * seconds(folder):.0f} ms", "", ""]
 
 
 def ids_and_threads(bench: Bench) -> Rows:
@@ -86,7 +119,7 @@ def variants(bench: Bench) -> Rows:
         ("walk, weights and memory 10", "social", WALK.format("weighted", 2000, 10)),
     ]:
         yield [name, shape, bench.ours(bench.data(shape), sql)]
-    small = Path(__file__).resolve().parent.parent / "sample_data" / "holdings.csv"
+    small = HERE.parent / "sample_data" / "holdings.csv"
     cost = bench.median([bench.binary, "sql", "SELECT * FROM ownership(t)", "--table", f"t={small}"], small.parent)
     yield ["a small query", "sample data", f"{1000 * cost.seconds:.0f} ms"]
 
@@ -208,7 +241,20 @@ def state(bench: Bench) -> Rows:
 
 TABLES: dict[str, Callable[[Bench], Rows]] = {
     table.__name__: table
-    for table in (peers, ids_and_threads, variants, rasters, bands, psc, look_alikes, state, rounds, executors, scale)
+    for table in (
+        peers,
+        python,
+        ids_and_threads,
+        variants,
+        rasters,
+        bands,
+        psc,
+        look_alikes,
+        state,
+        rounds,
+        executors,
+        scale,
+    )
 }
 
 
@@ -216,10 +262,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--table", action="append", choices=TABLES, help="only this table; by default all")
     parser.add_argument("--binary", type=Path, help="by default a release build is made")
+    parser.add_argument("--wheel", type=Path, help="by default one is built")
     parser.add_argument("--runs", type=int, default=3, help="a time is the median of so many runs")
     parser.add_argument("--scale", type=float, default=1, help="multiplies the size of all data")
     arguments = parser.parse_args()
-    bench = Bench(str(arguments.binary.resolve()) if arguments.binary else build(), arguments.runs, arguments.scale)
+    binary = str(arguments.binary.resolve()) if arguments.binary else build()
+    bench = Bench(binary, arguments.wheel or HERE.parent, arguments.runs, arguments.scale)
     for name in arguments.table or TABLES:
         print(f"\n{name}\n")
         for number, row in enumerate(TABLES[name](bench)):

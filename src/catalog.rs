@@ -9,11 +9,11 @@ use datafusion::prelude::{DataFrame, SessionContext};
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::function::{
-    Argument, Call, Canvas, Declaration, Environment, Planner, READ_CSV, READ_DELTA, READ_EXCEL, READ_JSON,
+    Argument, Call, Canvas, Declaration, Environment, Function, Planner, READ_CSV, READ_DELTA, READ_EXCEL, READ_JSON,
     RevealInputs, arguments_of, bind,
 };
 use crate::picture::Figure;
-use crate::query::Calls;
+use crate::query::{Calls, Query};
 use crate::runtime::{Settings, Value};
 use crate::{flooding, organizations, ownership, walk};
 
@@ -65,6 +65,11 @@ pub(crate) fn cluster_extensions() -> crate::cluster::Extensions {
     }
 }
 
+/// Every function, with what it takes.
+pub fn functions() -> Vec<Function> {
+    FUNCTIONS.iter().map(|function| function.describe()).collect()
+}
+
 pub(crate) fn find(name: &str) -> Result<&'static Declaration> {
     let found = FUNCTIONS.iter().copied().find(|function| function.name.eq_ignore_ascii_case(name));
     found.ok_or_else(|| {
@@ -75,6 +80,9 @@ pub(crate) fn find(name: &str) -> Result<&'static Declaration> {
 fn bind_by_name(name: &str, arguments: Vec<(String, Argument)>, environment: &Arc<Environment>) -> Result<LogicalPlan> {
     bind(find(name)?, arguments, environment)
 }
+
+/// Of one step or query.
+pub(crate) const MAX_CALLS_DRAWN: usize = 4;
 
 /// The pictures of a call, as [`Canvas::draw`] makes them.
 pub(crate) async fn draw(
@@ -136,6 +144,11 @@ impl FunctionCall {
     /// Gives a table argument.
     pub fn table(self, name: &str, table: DataFrame) -> Self {
         self.table_plan(name, table.into_unoptimized_plan())
+    }
+
+    /// Gives a table argument that the session has planned.
+    pub fn query(self, name: &str, table: &Query) -> Self {
+        self.table_plan(name, table.0.clone())
     }
 
     pub(crate) fn table_plan(mut self, name: &str, plan: LogicalPlan) -> Self {

@@ -62,11 +62,15 @@ mod runtime;
 mod error;
 mod picture;
 
-pub use catalog::{FunctionCall, call, register, register_with};
+pub use catalog::{FunctionCall, call, functions, register, register_with};
 pub use datafusion;
 pub use error::{Error, ErrorKind, Result};
-pub use runtime::{Engine, Notice, Settings, Value};
-pub use session::{Query, Session};
+pub use formats::without_views;
+pub use function::{Function, Parameter, ParameterKind};
+pub use picture::{Figure, html_table, text_table};
+pub use query::Query;
+pub use runtime::{Engine, Notice, Settings, Value, Workers};
+pub use session::Session;
 
 /// Runs the examples in the manual.
 #[cfg(all(doctest, feature = "polars"))]

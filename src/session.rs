@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::catalog::{MemTable, TableProvider};
 use datafusion::common::TableReference;
+use datafusion::datasource::ViewTable;
 use datafusion::execution::SendableRecordBatchStream;
 use datafusion::execution::disk_manager::{DiskManagerBuilder, DiskManagerMode};
 use datafusion::execution::runtime_env::RuntimeEnvBuilder;
@@ -18,12 +20,15 @@ use parking_lot::Mutex;
 use crate::catalog::{self, FunctionCall};
 use crate::error::{Error, ErrorKind, Result, error};
 use crate::formats::Target;
-use crate::function::{Environment, add_reads, stamp_of};
-use crate::iterate::Workspace;
-use crate::query::{self, Reads, References, column_named};
+use crate::function::{Environment, add_reads, calls_in, stamp_of};
+use crate::iterate::{Workspace, gather};
+use crate::picture::Figure;
+use crate::query::{self, Query, Reads, References, column_named, scan, scan_call};
 use crate::runtime::pool::{self, Pool};
 use crate::runtime::{Settings, Variables};
 use crate::storage::{Location, Transaction};
+
+const BATCH_ROWS: usize = 1 << 15;
 
 /// Runs the same SQL as the command does, under one memory limit, and writes results all or nothing.
 pub struct Session {
@@ -34,22 +39,11 @@ pub struct Session {
     sources: Mutex<Reads>,
 }
 
-/// A checked query. It runs each time that its session streams, collects or writes it.
-#[derive(Debug, Clone)]
-pub struct Query(pub(crate) LogicalPlan);
-
-impl Query {
-    /// The columns of its result.
-    pub fn schema(&self) -> SchemaRef {
-        Arc::clone(self.0.schema().inner())
-    }
-}
-
 impl Session {
     /// A session with every function, and no tables.
     pub fn new(settings: Settings) -> Result<Self> {
         let limit = settings.memory_limit.unwrap_or_else(pool::default_limit);
-        let threads = settings.threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from));
+        let threads = settings.thread_count();
         let mut disk = DiskManagerBuilder::default().with_max_temp_directory_size(u64::MAX);
         if let Some(folder) = Environment::work_dir(&settings)?.as_ref().and_then(Location::local_path) {
             std::fs::create_dir_all(folder).map_err(|cause| Error::from(cause).at(folder.display()))?;
@@ -57,8 +51,10 @@ impl Session {
         }
         let runtime =
             RuntimeEnvBuilder::new().with_memory_pool(Arc::new(Pool::new(limit))).with_disk_manager_builder(disk);
-        let mut config =
-            SessionConfig::new().with_target_partitions(threads).with_batch_size(1 << 15).with_information_schema(true);
+        let mut config = SessionConfig::new()
+            .with_target_partitions(threads)
+            .with_batch_size(BATCH_ROWS)
+            .with_information_schema(true);
         let options = config.options_mut();
         options.execution.sort_spill_reservation_bytes =
             options.execution.sort_spill_reservation_bytes.min(limit / 16 / threads);
@@ -88,6 +84,21 @@ impl Session {
         Ok(self.context.register_table(name, table).map(drop)?)
     }
 
+    /// The rows of a file, folder or glob.
+    pub fn open(&self, location: &str) -> Result<Query> {
+        Ok(Query(scan(location, self.environment.open_plainly(location)?)?))
+    }
+
+    /// Rows that are in memory, which are not copied.
+    pub fn rows(&self, schema: SchemaRef, batches: &[RecordBatch]) -> Result<Query> {
+        // Threads share work batch by batch.
+        let slices = batches.iter().flat_map(|batch| {
+            let rows = batch.num_rows();
+            (0..rows).step_by(BATCH_ROWS).map(move |start| batch.slice(start, BATCH_ROWS.min(rows - start)))
+        });
+        Ok(Query(scan_call("rows", Arc::new(MemTable::try_new(schema, vec![slices.collect()])?))?))
+    }
+
     /// The tables and views, in order of name.
     pub fn table_names(&self) -> Vec<String> {
         let schema = self.context.catalog("datafusion").and_then(|catalog| catalog.schema("public"));
@@ -109,8 +120,19 @@ impl Session {
         last.map_or_else(|| Ok(Query(LogicalPlanBuilder::empty(false).build()?)), Ok)
     }
 
+    /// Like [`sql`](Self::sql), with tables that have these names only while it plans. Other tasks that plan in this
+    /// session meanwhile would see them too.
+    pub async fn sql_with(&self, text: &str, tables: &[(String, Query)]) -> Result<Query> {
+        let mut names = PassingNames { context: &self.context, hidden: Vec::new() };
+        for (name, Query(plan)) in tables {
+            names.add(name, Arc::new(ViewTable::new(plan.clone(), None)))?;
+        }
+        self.sql(text).await
+    }
+
     /// Plans a call that [`call`](crate::call) began.
     pub fn call(&self, call: FunctionCall) -> Result<Query> {
+        self.environment.monitor.begin_statement();
         Ok(Query(call.plan(&self.context)?.into_unoptimized_plan()))
     }
 
@@ -137,11 +159,36 @@ impl Session {
         Ok(self.stream(query).await?.try_collect().await?)
     }
 
+    /// A query's first rows. It stops there, and leaves a tracker's state as it was.
+    pub async fn head(&self, query: &Query, rows: usize) -> Result<RecordBatch> {
+        let (stream, _uncommitted) = self.start(query).await?;
+        gather(stream, rows).await
+    }
+
+    /// The pictures that a report has of the functions that a query calls. They run for it, and change no state.
+    pub async fn figures(&self, Query(plan): &Query) -> Result<Vec<Figure>> {
+        let (mut state, mut figures) = (self.context.state(), Vec::new());
+        state.config_mut().set_extension(Arc::<Transaction>::default());
+        for call in calls_in(plan)?.iter().take(catalog::MAX_CALLS_DRAWN) {
+            figures.extend(catalog::draw(call, None, None, &state.task_ctx()).await?);
+        }
+        Ok(figures)
+    }
+
     /// Replaces a file by a query's rows, in the format of its extension, and returns their number. A location that ends
     /// in `/` is a folder of Parquet parts.
     pub async fn write(&self, query: &Query, location: &str) -> Result<usize> {
+        self.save(query, self.target(location)?).await
+    }
+
+    /// Like [`write`](Self::write), for a query whose `rows` are at hand. It does not run again.
+    pub async fn write_rows(&self, query: &Query, rows: &Query, location: &str) -> Result<usize> {
+        self.save_rows(query, rows, self.target(location)?).await
+    }
+
+    fn target(&self, location: &str) -> Result<Target> {
         let target = self.environment.storage.locate(location).and_then(Target::new);
-        self.save(query, target.map_err(|fault| fault.of_kind(ErrorKind::Usage))?).await
+        target.map_err(|fault| fault.of_kind(ErrorKind::Usage))
     }
 
     pub(crate) async fn plan(&self, statement: Statement) -> Result<LogicalPlan> {
@@ -195,15 +242,19 @@ impl Session {
     }
 
     /// Writes a result anywhere but over its own input.
-    pub(crate) async fn save(&self, Query(plan): &Query, mut target: Target) -> Result<usize> {
+    pub(crate) async fn save(&self, query: &Query, target: Target) -> Result<usize> {
+        self.save_rows(query, query, target).await
+    }
+
+    async fn save_rows(&self, Query(plan): &Query, Query(rows): &Query, mut target: Target) -> Result<usize> {
         let mut reads = self.sources.lock().clone();
         add_reads(&mut reads, plan)?;
         target.check_against(&reads.locations)?;
         target.of_files(&self.environment.storage)?.check_against(&reads.locations)?;
         target.options.escape_formulas |= self.environment.escape_formulas;
         let transaction = Arc::default();
-        let rows = self.stage_plan(plan.clone(), &target.stamped(stamp_of(plan)), &transaction).await;
-        transaction.conclude(rows).await
+        let count = self.stage_plan(rows.clone(), &target.stamped(stamp_of(plan)), &transaction).await;
+        transaction.conclude(count).await
     }
 
     /// Stages a plan's rows to replace what is at the target, and returns their number.
@@ -217,6 +268,34 @@ impl Session {
         let (count, output) = self.workspace.stage(&plan, &target, transaction).await?;
         transaction.stage(output);
         Ok(count)
+    }
+}
+
+/// Names in the catalog that go when this is dropped, and give way to the tables that they hid.
+struct PassingNames<'a> {
+    context: &'a SessionContext,
+    hidden: Vec<(TableReference, Option<Arc<dyn TableProvider>>)>,
+}
+
+impl PassingNames<'_> {
+    fn add(&mut self, name: &str, table: Arc<dyn TableProvider>) -> Result<()> {
+        let name = TableReference::bare(name.to_lowercase());
+        if self.hidden.iter().any(|(known, _)| *known == name) {
+            return Err(error!("two tables are called {name}, since letter case does not count")
+                .with_help("rename one")
+                .of_kind(ErrorKind::Usage));
+        }
+        self.hidden.push((name.clone(), self.context.deregister_table(name.clone())?));
+        Ok(self.context.register_table(name, table).map(drop)?)
+    }
+}
+
+impl Drop for PassingNames<'_> {
+    fn drop(&mut self) {
+        for (name, hidden) in self.hidden.drain(..) {
+            self.context.deregister_table(name.clone()).ok();
+            hidden.map(|table| self.context.register_table(name, table));
+        }
     }
 }
 

@@ -5,7 +5,7 @@ use clap::Args;
 use super::terminal;
 use crate::cluster::{self, Address};
 use crate::error::{ErrorKind, Result};
-use crate::runtime::{Engine, Settings};
+use crate::runtime::{Engine, Settings, threads};
 use crate::session::Session;
 
 #[derive(Args)]
@@ -15,7 +15,7 @@ pub(super) struct ResourceArguments {
     #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     pub threads: Option<u16>,
     /// Such as 512MB or 2GB [default: three quarters of the machine's or container's memory]
-    #[arg(long, global = true, value_name = "SIZE", value_parser = size)]
+    #[arg(long, global = true, value_name = "SIZE", value_parser = Settings::parse_size)]
     pub memory_limit: Option<usize>,
 }
 
@@ -46,7 +46,7 @@ pub(super) struct EngineArguments {
 
 impl ResourceArguments {
     pub fn threads(&self) -> usize {
-        self.threads.map_or_else(|| std::thread::available_parallelism().map_or(1, usize::from), usize::from)
+        self.threads.map_or_else(threads::cores, usize::from)
     }
 }
 
@@ -76,15 +76,4 @@ impl EngineArguments {
     pub async fn session(&self) -> Result<Session> {
         Session::new(self.settings().await?).map_err(|fault| fault.of_kind(ErrorKind::Usage))
     }
-}
-
-fn size(text: &str) -> Result<usize, String> {
-    let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
-    let power =
-        ["", "k", "m", "g", "t"].iter().position(|prefix| *prefix == unit.to_lowercase().trim_end_matches(['b', 'i']));
-    let bytes = number.trim().parse::<f64>().ok().zip(power).map(|(number, power)| number * 1024f64.powi(power as i32));
-    bytes
-        .filter(|&bytes| bytes >= 1024.0)
-        .map(|bytes| (bytes as usize).min(usize::MAX / 4))
-        .ok_or_else(|| "write a size such as 512MB or 2GB".to_string())
 }

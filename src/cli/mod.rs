@@ -15,37 +15,39 @@ mod statements;
 mod table;
 mod terminal;
 
+use std::ffi::OsString;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
 
 use self::arguments::{Arguments, Command};
 use crate::error::{Error, ErrorKind, Result};
-
-/// Planning recurses over the query. The pages are not touched until they are needed.
-const STACK_BYTES: usize = 256 << 20;
+use crate::runtime::threads::{self, STACK_BYTES};
 
 /// Runs the `arrowroot` command with this process's arguments. It is the whole of the binary's `main`, and no API.
 pub fn main() -> ExitCode {
-    let command = Arguments::parse_from(shelob::expand_tgt_flag(std::env::args_os())).command;
+    exit_status_of(std::env::args_os()).into()
+}
+
+/// The same for the wheel's script, whose process starts with the interpreter's arguments.
+pub fn exit_status_of(arguments: impl Iterator<Item = OsString>) -> u8 {
+    let command = Arguments::parse_from(shelob::expand_tgt_flag(arguments)).command;
     if command.limits_memory() {
         // SAFETY: the process starts its first thread below.
         unsafe { allocator::return_freed_pages_soon() }
     }
     let thread = std::thread::Builder::new().stack_size(STACK_BYTES).spawn(|| execute(command));
-    let result = thread
-        .map_err(Error::from)
-        .and_then(|thread| thread.join().map_err(|_| crate::runtime::threads::lost_worker())?);
-    let Err(fault) = result else { return ExitCode::SUCCESS };
+    let result = thread.map_err(Error::from).and_then(|thread| thread.join().map_err(|_| threads::lost_worker())?);
+    let Err(fault) = result else { return 0 };
     if fault.kind() == ErrorKind::ClosedPipe {
-        return ExitCode::SUCCESS;
+        return 0;
     }
     terminal::say(&format!("error: {fault}"));
-    ExitCode::from(match fault.kind() {
+    match fault.kind() {
         ErrorKind::Usage => 2,
         ErrorKind::Interrupted => 130,
         _ => 1,
-    })
+    }
 }
 
 fn execute(command: Command) -> Result<()> {
@@ -78,11 +80,7 @@ fn on_threads(threads: usize, work: impl Future<Output = Result<()>>) -> Result<
         .num_threads(threads)
         .build_global()
         .map_err(|cause| Error::new(format!("cannot start threads: {cause}")))?;
-    let runtime = tokio::runtime::Builder::new_multi_thread()
-        .worker_threads(threads)
-        .thread_stack_size(STACK_BYTES / 4)
-        .enable_all()
-        .build()?;
+    let runtime = threads::runtime(threads, None)?;
     let result = runtime.block_on(work);
     // Writers and checkpoints clean up as their tasks are dropped.
     runtime.shutdown_timeout(std::time::Duration::from_secs(5));

@@ -2,9 +2,9 @@
 
 use super::arguments::RunArguments;
 use super::interrupt::{interruptible, interruption};
-use super::table::render;
 use super::terminal::{Progress, print, say};
 use crate::error::{ErrorKind, Result, counted};
+use crate::picture::text_table;
 use crate::pipeline::{CheckOutcome, Outcome, Pipeline, Status};
 
 pub(super) async fn main(arguments: RunArguments) -> Result<()> {
@@ -43,12 +43,12 @@ fn announce(outcome: &Outcome) -> Result<()> {
             say(&format!(
                 "{}: these rows fail the check {description}\n{}",
                 outcome.name,
-                render(offenders)?.trim_end()
+                text_table(offenders)?.trim_end()
             ));
         }
     }
     // The later steps still run if nobody reads the shown rows any more.
-    match outcome.shown.as_ref().map(|shown| print(&render(shown)?)) {
+    match outcome.shown.as_ref().map(|shown| print(&text_table(shown)?)) {
         Some(Err(fault)) if fault.kind() != ErrorKind::ClosedPipe => Err(fault),
         _ => Ok(()),
     }

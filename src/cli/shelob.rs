@@ -16,7 +16,8 @@ use super::statements::write;
 use super::terminal::{Progress, say, set_level};
 use crate::error::{ErrorKind, Result, error};
 use crate::formats::{CSV, Metastore, PARQUET, Target};
-use crate::session::{Query, Session};
+use crate::query::Query;
+use crate::session::Session;
 use crate::storage::{Location, Storage};
 
 #[derive(Args)]

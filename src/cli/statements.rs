@@ -11,8 +11,8 @@ use super::table;
 use super::terminal::{Printable, Progress, say};
 use crate::error::{Error, ErrorKind, Result, counted};
 use crate::formats::{CSV, JSON, Target, write_stream};
-use crate::query::parse;
-use crate::session::{Query, Session, is_query};
+use crate::query::{Query, parse};
+use crate::session::{Session, is_query};
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub(super) enum PrintFormat {

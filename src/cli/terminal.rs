@@ -10,6 +10,7 @@ use log::LevelFilter;
 use parking_lot::Mutex;
 
 use crate::error::Result;
+use crate::picture::printable;
 use crate::runtime::{Monitor, Notice};
 
 static SPINNER: Mutex<Option<ProgressBar>> = Mutex::new(None);
@@ -24,12 +25,6 @@ fn without_spinner<T>(write: impl FnOnce() -> T) -> T {
         Some(spinner) => spinner.suspend(write),
         None => write(),
     }
-}
-
-/// Text from data must not be able to send commands to a terminal.
-pub(super) fn printable(text: &str) -> String {
-    let escape = |c: char| if c.is_control() && c != '\n' { c.escape_default().to_string() } else { c.to_string() };
-    text.chars().map(escape).collect()
 }
 
 /// Passes on UTF-8 as [`printable`] text.

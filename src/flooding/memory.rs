@@ -17,6 +17,7 @@ use super::stored::{read_in_order, read_tree};
 use crate::error::Result;
 use crate::function::{BATCH_ROWS, OutputColumn, Run, Table};
 use crate::graph::{Adjacency, NONE, Nodes, mask_of};
+use crate::runtime::threads;
 
 fn check_ceilings<'a>(run: &Run, nodes: &Nodes, capped: &[u32], graph: impl Iterator<Item = &'a u32>) -> Result<()> {
     if capped.is_empty() {
@@ -67,8 +68,7 @@ async fn send_cases<C: OutputColumn, T: Send + 'static>(
     column: impl Fn(C, usize, Range<usize>, &[T]) -> Result<ArrayRef> + Send + Sync + 'static,
 ) -> Result<()> {
     // The first worker's memory was reserved with the input.
-    let more_workers =
-        (1..cases.min(rayon::current_num_threads())).take_while(|_| run.reserve(rows * 16).is_ok()).count();
+    let more_workers = (1..cases.min(threads::count())).take_while(|_| run.reserve(rows * 16).is_ok()).count();
     let shared = Arc::new((solve, column, AtomicUsize::new(0)));
     let worker = |_| {
         let (shared, mut case, mut values, mut sent) = (Arc::clone(&shared), 0, Vec::new(), rows);

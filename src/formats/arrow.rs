@@ -3,8 +3,7 @@
 use std::io::BufReader;
 use std::sync::Arc;
 
-use datafusion::arrow::array::{RecordBatch, RecordBatchReader};
-use datafusion::arrow::compute::cast;
+use datafusion::arrow::array::RecordBatchReader;
 use datafusion::arrow::datatypes::{Field, SchemaRef};
 use datafusion::arrow::error::ArrowError;
 use datafusion::arrow::ipc::reader::{FileReader, StreamReader};
@@ -12,7 +11,7 @@ use datafusion::arrow::ipc::writer::{FileWriter, StreamWriter};
 
 use super::compression::{decompressed, peek};
 use super::format::{Batches, Format, Output, ReadOptions, Reader};
-use super::portable::portable;
+use super::portable::{portable, without_views};
 use super::union::{RecordBatches, Union};
 use crate::error::{At, Error, Result, error};
 use crate::runtime::pool::compacted;
@@ -53,13 +52,9 @@ impl Format for Arrow {
             }
             return Ok(writer.finish()?);
         }
-        let schema = Arc::new(portable(schema));
-        let mut writer = FileWriter::try_new_buffered(sink, &schema)?;
+        let mut writer = FileWriter::try_new_buffered(sink, &portable(schema))?;
         for batch in rows {
-            let batch = batch?;
-            let columns =
-                batch.columns().iter().zip(schema.fields()).map(|(values, field)| cast(values, field.data_type()));
-            writer.write(&RecordBatch::try_new(Arc::clone(&schema), columns.collect::<Result<_, _>>()?)?)?;
+            writer.write(&without_views(&batch?)?)?;
         }
         Ok(writer.finish()?)
     }

@@ -36,6 +36,7 @@ pub(crate) use json::JSON;
 pub(crate) use open::{OpenTables, data_files};
 pub(crate) use parquet::PARQUET;
 pub(crate) use parts::{Written, write_share};
+pub use portable::without_views;
 pub(crate) use raster::{Axis, CellStore, Cells, Frame, Raster, raster_metadata};
 pub(crate) use registry::{FORMATS, format_by_name};
 pub(crate) use spelling::{WholeNumbers, two_spellings};

@@ -1,8 +1,12 @@
-//! The types that written files declare. pandas and pyarrow cannot filter, sort or join columns of Arrow's view types.
+//! The types that other programs get. pandas and pyarrow cannot filter, sort or join columns of Arrow's view types.
 
 use std::sync::Arc;
 
+use datafusion::arrow::array::{RecordBatch, RecordBatchOptions};
+use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::{DataType, Field, FieldRef, Schema};
+
+use crate::error::Result;
 
 fn portable_field(field: &FieldRef) -> FieldRef {
     Arc::new(Field::clone(field).with_data_type(portable_type(field.data_type())))
@@ -25,4 +29,12 @@ fn portable_type(data_type: &DataType) -> DataType {
 /// The schema with no views at any depth.
 pub(super) fn portable(schema: &Schema) -> Schema {
     Schema::new_with_metadata(schema.fields().iter().map(portable_field).collect::<Vec<_>>(), schema.metadata().clone())
+}
+
+/// The rows with plain text and lists in place of Arrow's view types, as files are written. Other columns are not copied.
+pub fn without_views(batch: &RecordBatch) -> Result<RecordBatch> {
+    let schema = Arc::new(portable(batch.schema_ref()));
+    let columns = batch.columns().iter().zip(schema.fields()).map(|(values, field)| cast(values, field.data_type()));
+    let (columns, rows) = (columns.collect::<Result<_, _>>()?, Some(batch.num_rows()));
+    Ok(RecordBatch::try_new_with_options(schema, columns, &RecordBatchOptions::new().with_row_count(rows))?)
 }

@@ -53,7 +53,7 @@ impl Environment {
 
     /// The same, with no one listening.
     pub fn quiet(&self) -> Self {
-        Self { monitor: Arc::new(Settings::default().on_notice(|_| {}).monitor()), ..self.clone() }
+        Self { monitor: Arc::new(self.monitor.quiet()), ..self.clone() }
     }
 
     pub fn open(&self, location: &Location, options: &ReadOptions) -> Result<Arc<FileTable>> {

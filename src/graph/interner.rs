@@ -15,6 +15,7 @@ use parking_lot::Mutex;
 
 use super::{Adjacency, Keys, LOOKAHEAD, NONE, prefetch};
 use crate::error::{Error, Result};
+use crate::runtime::threads;
 
 /// Marks the index of an id that is new in the current run, and has no final index yet.
 const NEW: u32 = 1 << 31;
@@ -154,7 +155,7 @@ pub(crate) struct Interner {
 impl Interner {
     /// For ids of type Int64 or Utf8View.
     pub fn new(data_type: &DataType) -> Self {
-        let shard_count = (rayon::current_num_threads() * 8).next_power_of_two().max(16);
+        let shard_count = (threads::count() * 8).next_power_of_two().max(16);
         Self {
             shards: (0..shard_count)
                 .map(|_| Mutex::new(Shard { slots: Vec::new(), filled: 0, text: Vec::new() }))

@@ -7,6 +7,7 @@ use datafusion::arrow::array::{ArrayRef, RecordBatch};
 
 use crate::error::Result;
 use crate::function::{BATCH_ROWS, Run};
+use crate::runtime::threads;
 
 /// The rows of one batch, while they are gathered.
 pub(super) trait RowBuffer: 'static {
@@ -38,7 +39,7 @@ where
     W: FnMut(&Run, u32, &mut R) -> Result<()> + Send + 'static,
 {
     const STARTS_PER_TURN: usize = 1024;
-    let count = starts.len().div_ceil(STARTS_PER_TURN).min(rayon::current_num_threads());
+    let count = starts.len().div_ceil(STARTS_PER_TURN).min(threads::count());
     run.reserve(count * ids.len() * bytes_per_node)?;
     let shared = Arc::new((starts, AtomicUsize::new(0), ids));
     let workers = (0..count).map(|_| {

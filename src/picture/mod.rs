@@ -1,25 +1,22 @@
-//! Drawing SVG for reports. Colours and fonts come from the page's style sheet.
+//! Tables and SVG for people. Colours and fonts come from figure.css.
 
 mod charts;
 mod diagram;
 mod display;
 mod extension_types;
+mod figure;
 mod svg;
+mod table;
 
 pub(crate) use charts::{Span, bars, curve, spans};
 pub(crate) use diagram::{Diagram, Direction};
 pub(crate) use display::cells;
 pub(crate) use extension_types::{SpeltOut, as_uuid, is_uuid};
+pub use figure::Figure;
+pub(crate) use figure::{ARROW_HEAD, FIGURE_STYLE};
 pub(crate) use svg::{Svg, escaped, short_number, shortened, text_width};
-
-/// One picture in a report.
-#[derive(Debug, Clone)]
-pub(crate) struct Figure {
-    pub title: String,
-    /// How to read it, and what was left out.
-    pub caption: String,
-    pub svg: String,
-}
+pub(crate) use table::printable;
+pub use table::{html_table, text_table};
 
 /// Nothing if all were drawn.
 pub(crate) fn cut_note(drawn: usize, all: usize, what: &str) -> String {

@@ -6,13 +6,11 @@ use datafusion::arrow::array::RecordBatch;
 
 use super::outcome::{CheckOutcome, Outcome, Status};
 use crate::error::{Error, Result, counted};
-use crate::picture::{Diagram, Direction, Figure, cells, cut_note, escaped};
+use crate::picture::{ARROW_HEAD, Diagram, Direction, FIGURE_STYLE, Figure, cut_note, escaped, html_table};
 
 const HEAD: &str = r#"<!DOCTYPE html>
 <html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'; img-src data:">"#;
-const ARROW_HEAD: &str = r#"<svg class="unseen"><marker id="head" viewBox="0 0 10 8" refX="10" refY="4"
-markerWidth="8" markerHeight="7" orient="auto"><path d="M0 0L10 4 0 8z"/></marker></svg>"#;
 
 const MAX_ROWS: usize = 200;
 const MAX_STEPS_ACROSS: usize = 4;
@@ -79,16 +77,7 @@ impl Page {
     /// `all` is the number of rows that these are the first of.
     fn table(&mut self, rows: &RecordBatch, all: usize) -> Result<()> {
         let rows = rows.slice(0, rows.num_rows().min(MAX_ROWS));
-        let columns = cells(&rows)?;
-        let fields = rows.schema_ref().fields();
-        let class = |column: usize| if fields[column].data_type().is_numeric() { "number" } else { "" };
-        self.0 += r#"<div class="scroll"><table><tr>"#;
-        fields.iter().enumerate().for_each(|(column, field)| self.text("th", class(column), field.name()));
-        for row in 0..rows.num_rows() {
-            self.0 += "</tr><tr>";
-            columns.iter().enumerate().for_each(|(column, cells)| self.text("td", class(column), &cells[row]));
-        }
-        self.0 += "</tr></table></div>";
+        write!(self.0, r#"<div class="scroll">{}</div>"#, html_table(&rows)?).ok();
         self.text("p", "faint", cut_note(rows.num_rows(), all, "rows").trim());
         Ok(())
     }
@@ -127,8 +116,8 @@ pub(super) fn report(
     fault: Option<&Error>,
 ) -> Result<String> {
     let style = include_str!("report.css");
-    let mut page =
-        Page(format!("{HEAD}\n<title>{}</title>\n<style>{style}</style>\n<body>{ARROW_HEAD}", escaped(title)));
+    let head = format!("{HEAD}\n<title>{}</title>\n<style>{FIGURE_STYLE}{style}</style>", escaped(title));
+    let mut page = Page(format!(r#"{head}<body><svg class="unseen">{ARROW_HEAD}</svg>"#));
     page.text("h1", "", title);
     let seconds: f64 = outcomes.iter().map(|outcome| outcome.seconds).sum();
     match fault {

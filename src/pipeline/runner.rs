@@ -19,8 +19,6 @@ use crate::picture::Figure;
 use crate::session::Session;
 use crate::storage::Transaction;
 
-const MAX_CALLS_DRAWN: usize = 4;
-
 /// Whether a step runs, decided before the first one does.
 #[derive(Clone)]
 enum Decision {
@@ -164,7 +162,7 @@ impl<'a> Runner<'a> {
         if let Action::Function { .. } = step.action {
             result = Some(session.workspace.provider(&step.name).await?);
         }
-        for call in calls.iter().take(MAX_CALLS_DRAWN) {
+        for call in calls.iter().take(catalog::MAX_CALLS_DRAWN) {
             let name = call.signature.name;
             let seed = outcome.calls.iter().filter(|record| record.function == name).find_map(|record| record.seed);
             match catalog::draw(call, result.take(), seed, &session.context.task_ctx()).await {

@@ -1,5 +1,6 @@
 //! From SQL text to a plan, and what can be told from either: the tables that it names, and all that it reads.
 
+mod checked;
 mod expansion;
 mod inlining;
 mod json_operators;
@@ -19,6 +20,7 @@ mod text_dates;
 mod values;
 mod wildcard;
 
+pub use checked::Query;
 pub(crate) use merged_ids::{check_computed_ids, check_merged_numbers};
 pub(crate) use origin::{Origin, Planned, is_computed_with};
 pub(crate) use percent::with_percent_signs;

@@ -86,7 +86,7 @@ pub(crate) struct Monitor {
     activity: Mutex<String>,
     /// The oldest first.
     works: Mutex<Vec<Weak<Work>>>,
-    interrupted: AtomicBool,
+    interrupted: Arc<AtomicBool>,
 }
 
 /// A long-lived session that nobody takes the journal from must not grow without end.
@@ -108,7 +108,7 @@ fn refusal(text: String, notice: &str, flag: &str) -> Error {
 }
 
 impl Monitor {
-    pub fn new(strict: bool, pedantic: bool, listener: Option<NoticeListener>) -> Self {
+    pub fn new(strict: bool, pedantic: bool, listener: Option<NoticeListener>, interrupted: Arc<AtomicBool>) -> Self {
         let log = |notice: &Notice| match notice {
             Notice::Warning(text) | Notice::Caution(text) => log::warn!("{text}"),
             Notice::Note(text) => log::info!("{text}"),
@@ -121,8 +121,13 @@ impl Monitor {
             journal: Mutex::default(),
             activity: Mutex::default(),
             works: Mutex::default(),
-            interrupted: AtomicBool::new(false),
+            interrupted,
         }
+    }
+
+    /// One that nobody listens to, and that is interrupted with this one.
+    pub fn quiet(&self) -> Self {
+        Self::new(false, false, Some(Arc::new(|_| {})), Arc::clone(&self.interrupted))
     }
 
     /// Reports a warning, or fails if the session is strict.

@@ -1,9 +1,13 @@
 //! What holds for a whole session.
 
 use std::fmt;
+use std::str::FromStr;
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 use super::monitor::{Monitor, Notice, NoticeListener};
+use super::threads;
+use crate::error::{Error, ErrorKind, Result};
 
 /// How a function computes its rows. The rows are the same on each.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -29,6 +33,16 @@ impl Engine {
     }
 }
 
+impl FromStr for Engine {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self> {
+        let all = [Self::Auto, Self::Memory, Self::Relational];
+        let found = all.into_iter().find(|engine| engine.name().eq_ignore_ascii_case(name));
+        found.ok_or_else(|| Error::unknown("engine", name, all.map(Self::name)).of_kind(ErrorKind::Usage))
+    }
+}
+
 /// Settings for a [`Session`](crate::Session), or for [`register_with`](crate::register_with).
 #[derive(Clone, Default)]
 pub struct Settings {
@@ -42,6 +56,8 @@ pub struct Settings {
     pub(crate) memory_limit: Option<usize>,
     pub(crate) cluster: Option<String>,
     pub(crate) escape_formulas: bool,
+    /// Set if [`Workers`](super::Workers) are to stop the work.
+    pub(super) interrupted: Option<Arc<AtomicBool>>,
 }
 
 impl Settings {
@@ -82,7 +98,7 @@ impl Settings {
     }
 
     /// In how many partitions a session's queries run; by default one for each core. Kernels run on rayon's global
-    /// pool.
+    /// pool, unless [`Workers`](crate::Workers) run the query.
     pub fn threads(mut self, threads: usize) -> Self {
         self.threads = Some(threads.max(1));
         self
@@ -107,8 +123,23 @@ impl Settings {
         self
     }
 
+    /// The bytes of a size such as `512MB` or `2GB`, as `--memory-limit` reads it.
+    pub fn parse_size(text: &str) -> Result<usize> {
+        let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
+        let unit = unit.to_lowercase();
+        let power = ["", "k", "m", "g", "t"].iter().position(|prefix| *prefix == unit.trim_end_matches(['b', 'i']));
+        let bytes =
+            number.trim().parse::<f64>().ok().zip(power).map(|(number, power)| number * 1024f64.powi(power as i32));
+        let bytes = bytes.filter(|&bytes| bytes >= 1024.0).map(|bytes| (bytes as usize).min(usize::MAX / 4));
+        bytes.ok_or_else(|| Error::new("write a size such as 512MB or 2GB").of_kind(ErrorKind::Usage))
+    }
+
+    pub(crate) fn thread_count(&self) -> usize {
+        self.threads.unwrap_or_else(threads::cores)
+    }
+
     pub(crate) fn monitor(&self) -> Monitor {
-        Monitor::new(self.strict, self.pedantic, self.listener.clone())
+        Monitor::new(self.strict, self.pedantic, self.listener.clone(), self.interrupted.clone().unwrap_or_default())
     }
 }
 

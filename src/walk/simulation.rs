@@ -16,6 +16,7 @@ use crate::error::Result;
 use crate::function::{BATCH_ROWS, Run};
 use crate::graph::Nodes;
 use crate::runtime::Progress;
+use crate::runtime::threads;
 
 /// A stretch takes about a tenth of a second, so a cancelled query ends soon.
 const STEPS_PER_STRETCH: usize = 1 << 24;
@@ -53,7 +54,7 @@ impl Simulation {
         starts: Option<Starts>,
     ) -> Result<Self> {
         let Parameters { rules, walkers, turns, .. } = parameters;
-        let count = rayon::current_num_threads().min(walkers.div_ceil(WALKERS_PER_GROUP)).max(1);
+        let count = threads::count().min(walkers.div_ceil(WALKERS_PER_GROUP)).max(1);
         let with_paths = (STEPS_PER_COHORT / (turns as usize + 1)).max(count * WALKERS_PER_GROUP).min(walkers);
         let (wanted, cohort_size, bytes_of_output) = match parameters.shape {
             Shape::Nodes | Shape::Turns => (Wanted::Nodes, walkers, 0),

@@ -222,6 +222,7 @@ fn every_function_with_rounds_runs_with_its_work_folder_on_s3() {
     let held = table("h", "owner, owned, share", "('a', 'b', 0.6), ('b', 'c', 0.7), ('c', 'b', 0.1), ('d', 'c', 0.3)");
     let edges = table("e", "src, dst, weight", "(1, 2, 3), (2, 3, 1), (1, 3, 2), (4, 5, 1)");
     let nodes = table("n", "node, label, organization, ceiling", "(1, 'x', 7, 0), (2, 'x', 7, 5), (3, 'y', 7, 9)");
+    let grid = table("g", "x, y, value", "(0, 0, 5), (1, 0, 2), (0, 1, 1), (1, 1, 7)");
     let listed = "(SELECT 'a' AS node)";
     let reference = cluster.lab.run_line("functions --reference").ok().stdout;
     let summaries = reference.lines().filter_map(|line| line.strip_prefix('`')?.split_once('('));
@@ -231,6 +232,7 @@ fn every_function_with_rounds_runs_with_its_work_folder_on_s3() {
             "blocked" | "sanctions_screen" => format!("{held}, {listed}"),
             "connected_components" | "dendrogram" => edges.clone(),
             "organizations" | "organization_check" | "flood" => format!("{edges}, {nodes}"),
+            "flood_grid" => grid.clone(),
             "random_walk" => format!("{edges}, start => {nodes}, restart => 0.2, turns => 2, seed => 1"),
             _ => held.clone(),
         };

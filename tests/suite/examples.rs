@@ -100,7 +100,7 @@ fn run_script(lab: &Lab, script: &str) -> String {
 
 /// Whether a script builds the project, or needs a server or the network.
 fn needs_more_than_the_examples(script: &str) -> bool {
-    ["cargo ", "benches/", "df://", "hive://", "s3://"].iter().any(|word| script.contains(word))
+    ["cargo ", "pip ", "benches/", "df://", "hive://", "s3://"].iter().any(|word| script.contains(word))
 }
 
 #[test]

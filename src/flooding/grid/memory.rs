@@ -22,6 +22,7 @@ use super::tile::Height;
 use crate::error::{Error, Result, error};
 use crate::formats::{CellStore, Cells};
 use crate::function::{BATCH_ROWS, Run};
+use crate::runtime::threads;
 use crate::runtime::threads::{blocking, map_ahead};
 
 /// What each cell of a band takes while it is flooded, in heights: as read, in its band, and as its level and label.
@@ -36,7 +37,7 @@ type Source = Box<dyn Fn() -> Result<Cells> + Send + Sync>;
 
 /// Each thread has a band, one is being read, and one waits.
 fn cells_at_work(width: usize, height: usize, step: usize) -> usize {
-    (rayon::current_num_threads() + 2) * height.min(step + 1) * width
+    (threads::count() + 2) * height.min(step + 1) * width
 }
 
 /// Puts a table's rows in the order of their cells.

@@ -16,6 +16,7 @@ use crate::function::columns::{Input, Kind, OnNull};
 use crate::function::id_columns::is_point_zero;
 use crate::iterate::Workspace;
 use crate::runtime::pool::batch_bytes;
+use crate::runtime::threads;
 
 /// Rows in memory.
 #[derive(Debug, Default)]
@@ -211,6 +212,6 @@ impl Run {
             let visit = Arc::clone(&visit);
             self.compute(move |run| visit(run, batch))
         };
-        rows.map_err(Error::from).try_for_each_concurrent(2 * rayon::current_num_threads(), each).await
+        rows.map_err(Error::from).try_for_each_concurrent(2 * threads::count(), each).await
     }
 }

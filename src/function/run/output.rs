@@ -13,6 +13,7 @@ use super::{BATCH_ROWS, Run};
 use crate::error::{Error, Result};
 use crate::function::columns::OutputColumn;
 use crate::iterate::Workspace;
+use crate::runtime::threads;
 
 impl Run {
     pub fn wants(&self, column: impl OutputColumn) -> bool {
@@ -59,7 +60,7 @@ impl Run {
             let (column, range) = (Arc::clone(&column), start..rows.min(start + BATCH_ROWS));
             self.compute(move |run| run.batch(range.len(), |wanted| column(wanted, range.clone())))
         });
-        batches.buffered(2 * rayon::current_num_threads()).try_for_each(|batch| self.send(batch)).await
+        batches.buffered(2 * threads::count()).try_for_each(|batch| self.send(batch)).await
     }
 
     /// Sends what some workers produce, each on a core of its own, until all give None.
