@@ -10,7 +10,7 @@ use datafusion::prelude::{DataFrame, SessionContext};
 use crate::error::{Error, ErrorKind, Result};
 use crate::function::{
     Argument, Call, Canvas, Declaration, Environment, Function, Planner, READ_CSV, READ_DELTA, READ_EXCEL, READ_JSON,
-    RevealInputs, arguments_of, bind,
+    RestrictBySubqueries, RevealInputs, arguments_of, bind,
 };
 use crate::picture::Figure;
 use crate::query::{Calls, Query};
@@ -117,7 +117,10 @@ pub(crate) fn install(context: &SessionContext, environment: Arc<Environment>) -
     if state.config().get_extension::<Environment>().is_none() {
         let id = state.session_id().to_string();
         let builder = SessionStateBuilder::new_from_existing(state.clone()).with_session_id(id);
-        *state = builder.with_physical_optimizer_rule(Arc::new(RevealInputs)).build();
+        *state = builder
+            .with_analyzer_rule(Arc::new(RestrictBySubqueries))
+            .with_physical_optimizer_rule(Arc::new(RevealInputs))
+            .build();
         datafusion_functions_json::register_all(&mut *state)?;
     }
     state.config_mut().set_extension(Arc::clone(&environment));

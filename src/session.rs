@@ -19,7 +19,7 @@ use parking_lot::Mutex;
 
 use crate::catalog::{self, FunctionCall};
 use crate::error::{Error, ErrorKind, Result, error};
-use crate::formats::Target;
+use crate::formats::{Target, data_files};
 use crate::function::{Environment, add_reads, calls_in, stamp_of};
 use crate::iterate::{Workspace, gather};
 use crate::picture::Figure;
@@ -134,6 +134,21 @@ impl Session {
     pub fn call(&self, call: FunctionCall) -> Result<Query> {
         self.environment.monitor.begin_statement();
         Ok(Query(call.plan(&self.context)?.into_unoptimized_plan()))
+    }
+
+    /// Fails if a table's files are no longer those that its columns and types were found in. Call it before running a
+    /// query that was planned a while ago.
+    pub fn check_files(&self, Query(plan): &Query) -> Result<()> {
+        let mut reads = Reads::default();
+        add_reads(&mut reads, plan)?;
+        for (location, files) in reads.listings {
+            if data_files(&self.environment.storage, &location)?.0 != files {
+                return Err(error!("{location} has changed since the query was planned")
+                    .with_help("make the call again, and any view over it")
+                    .of_kind(ErrorKind::Conflict));
+            }
+        }
+        Ok(())
     }
 
     /// Runs a query. Dropping the stream stops the work. A tracker's state commits when the stream ends.

@@ -4,6 +4,23 @@ from typing import Any, Literal, Protocol, TypeAlias, final
 
 from ._errors import Error
 
+__all__ = [
+    "VERSION",
+    "Dendrogram",
+    "Edge",
+    "Event",
+    "Member",
+    "Parameter",
+    "Query",
+    "Rows",
+    "Session",
+    "Tracker",
+    "Turn",
+    "Walk",
+    "command",
+    "functions",
+]
+
 _Id: TypeAlias = int | str
 
 class _Ceilings(Protocol):

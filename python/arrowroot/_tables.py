@@ -43,11 +43,23 @@ def _with_index_as_columns(frame: Any) -> Any:
     return (frame.reset_index(level=kept) if kept else frame).reset_index(drop=True)
 
 
+def _without_null_type(dtype: Any) -> Any:
+    """Polars gives a column of nothing but None a buffer, which Arrow refuses. As text it means the same."""
+    polars = sys.modules["polars"]
+    if isinstance(dtype, polars.List):
+        return polars.List(_without_null_type(dtype.inner))
+    if isinstance(dtype, polars.Struct):
+        return polars.Struct({field.name: _without_null_type(field.dtype) for field in dtype.fields})
+    return polars.String if dtype == polars.Null else dtype
+
+
 def _as_stream(table: Any) -> Any:
     if _is_instance(table, "polars", "LazyFrame"):
-        return table.collect()
+        table = table.collect()
     if _is_instance(table, "polars", "Series") or _is_instance(table, "pandas", "Series"):
         table = table.to_frame()
+    if _is_instance(table, "polars", "DataFrame"):
+        return table.cast({name: new for name, old in table.schema.items() if (new := _without_null_type(old)) != old})
     if _is_instance(table, "pandas", "DataFrame"):
         return _with_index_as_columns(table)
     return table

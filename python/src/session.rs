@@ -78,6 +78,21 @@ pub struct Session {
     notices: Arc<Mutex<Vec<Notice>>>,
 }
 
+impl Session {
+    /// A lazy result may be used long after its call.
+    fn running<T: Send>(
+        &self,
+        py: Python<'_>,
+        query: &Query,
+        work: impl Future<Output = arrowroot::Result<T>> + Send,
+    ) -> PyResult<T> {
+        wait(py, &self.workers, async {
+            self.session.check_files(&query.0)?;
+            work.await
+        })
+    }
+}
+
 #[pymethods]
 impl Session {
     #[new]
@@ -125,17 +140,17 @@ impl Session {
     }
 
     fn collect(&self, py: Python<'_>, query: &Query) -> PyResult<Rows> {
-        let batches = wait(py, &self.workers, self.session.collect(&query.0))?;
+        let batches = self.running(py, query, self.session.collect(&query.0))?;
         Ok(Rows { schema: batches.first().map_or_else(|| query.0.schema(), |batch| batch.schema()), batches })
     }
 
     fn write(&self, py: Python<'_>, query: &Query, rows: &Query, location: &str) -> PyResult<usize> {
-        wait(py, &self.workers, self.session.write_rows(&query.0, &rows.0, location))
+        self.running(py, rows, self.session.write_rows(&query.0, &rows.0, location))
     }
 
     /// The first rows as text and as HTML, and whether there are more.
     fn preview(&self, py: Python<'_>, query: &Query, rows: usize) -> PyResult<(String, String, bool)> {
-        wait(py, &self.workers, async {
+        self.running(py, query, async {
             let head = self.session.head(&query.0, rows + 1).await?;
             let shown = head.slice(0, rows.min(head.num_rows()));
             Ok((arrowroot::text_table(&shown)?, arrowroot::html_table(&shown)?, head.num_rows() > rows))
@@ -144,7 +159,7 @@ impl Session {
 
     /// The title, caption and SVG of each.
     fn figures(&self, py: Python<'_>, query: &Query) -> PyResult<Vec<(String, String, Option<String>)>> {
-        let figures = wait(py, &self.workers, self.session.figures(&query.0))?;
+        let figures = self.running(py, query, self.session.figures(&query.0))?;
         Ok(figures.iter().map(|figure| (figure.title.clone(), figure.caption.clone(), figure.to_svg())).collect())
     }
 

@@ -89,22 +89,18 @@ def test_a_walk_with_no_seed_is_one_walk_for_all_its_uses(caplog):
     assert f"seed={walk.seed}" in caplog.text
 
 
-def test_a_location_means_the_folder_of_the_call():
-    for folder, number in [("one", 1), ("two", 2)]:
+def test_a_result_does_not_take_the_file_of_another_folder_for_its_own():
+    for folder, number in [("one", 1), ("two", 22)]:
         arrowroot.sql(f"SELECT {number} AS src, 5 AS dst").write(f"{folder}/t.csv")
     os.chdir("one")
-    first = [arrowroot.sql("FROM 't.csv'"), arrowroot.read_csv("t.csv"), arrowroot.sql("FROM t", t="t.csv")]
-    components, bods = arrowroot.connected_components("t.csv"), arrowroot.read_bods("../sample_data/bods.json")
+    waiting = arrowroot.connected_components("t.csv")
     os.chdir("../two")
-    assert [result.to_arrow()["src"].to_pylist() for result in [*first, arrowroot.sql("FROM 't.csv'")]] == [[1]] * 3 + [
-        [2]
-    ]
-    assert set(components.to_arrow()["node"].to_pylist()) == {1, 5}
-    os.chdir("/")
-    assert bods.to_arrow().num_rows
+    with pytest.raises(arrowroot.Error, match="t.csv has changed"):
+        waiting.keep()
+    assert arrowroot.read_csv("t.csv").to_arrow()["src"].to_pylist() == [22]
 
 
-@pytest.mark.parametrize("name", ["t.csv", "t.parquet", "t.jsonl"])
+@pytest.mark.parametrize("name", ["t.csv", "t.parquet", "t.jsonl", "parts/"])
 def test_a_file_that_changes_before_its_result_runs_is_never_half_read(name):
     arrowroot.sql("SELECT value AS n FROM range(3)").write(name)
     waiting = arrowroot.sql("SELECT count(*) AS rows, sum(n) AS total FROM t", t=name)
@@ -117,7 +113,7 @@ def test_a_file_that_changes_before_its_result_runs_is_never_half_read(name):
 def test_a_notebook_shows_the_first_rows_and_a_picture_with_text_as_text():
     table = pyarrow.table({"owner": ["<script>"], "owned": ["A & B"], "share": [0.5]})
     stakes = arrowroot.ownership(table)
-    assert "&lt;script&gt;" in stakes._repr_html_() and "<script>" not in stakes._repr_html_()
+    assert "&#60;script" in stakes._repr_html_() and "<script>" not in stakes._repr_html_()
     assert "<script>" in "".join(ElementTree.fromstring(stakes.picture()[0].svg).itertext())
     assert "data:image/svg+xml" in stakes.picture()._repr_html_()
     endless = repr(arrowroot.sql("FROM range(1000000000000)"))

@@ -36,9 +36,19 @@ def test_a_missing_library_is_named():
     assert printed_by(program) == ["pip", "install", "polars"]
 
 
+DENSE = "(SELECT a.value AS owner, b.value AS owned, 0.01 AS share FROM range(40) a, range(40) b)"
+TANGLED = (
+    "(SELECT a.value AS owner, (a.value * (7 * b.value + 1) + 1 + b.value) % 4999 AS owned, 0.333 AS share"
+    " FROM range(4999) a, range(3) b)"
+)
+
+
 @pytest.mark.parametrize(
     "work",
     [
+        f"arrowroot.sql('FROM ownership({DENSE})').keep()",
+        f"arrowroot.sql('FROM ownership({DENSE}, max_depth => 20)').keep()",
+        f"arrowroot.ownership(arrowroot.sql('{TANGLED}'), method='integrated').keep()",
         "arrowroot.random_walk('sample_data/streets.csv', turns=10**12).write('walk.parquet')",
         "arrowroot.sql('SELECT sum(value % 7) FROM range(1000000000000000)').keep()",
     ],
@@ -49,7 +59,7 @@ def test_ctrl_c_stops_the_work_and_leaves_the_session_usable(work):
         try:
             {work}
         except KeyboardInterrupt:
-            time.sleep(3)
+            time.sleep(1)
             before = time.process_time()
             time.sleep(0.5)
             print(time.process_time() - before < 0.1, [name for name in os.listdir() if "walk" in name])

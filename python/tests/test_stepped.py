@@ -30,8 +30,8 @@ def test_listeners_hear_every_event_and_can_ask_the_tracker():
     returned += tracker.remove_edge("a", 2**64) + tracker.set_label("a", None)
     assert tracker.member("a") is None and tracker.check() == []
     returned += tracker.remove_node(2**64) + tracker.clear()
-    assert [event.kind for event in returned] == ["created", "created", "merged", "split", "removed", "removed"]
-    assert heard == list(zip(returned, [1, 2, 2, 2, 1, 0], strict=True))
+    assert [event.kind for event in returned] == "created created merged removed created split removed removed".split()
+    assert heard == list(zip(returned, [1, 2, 2, 2, 2, 2, 1, 0], strict=True))
 
 
 def test_a_wrong_change_or_a_failing_listener_raises():
@@ -63,9 +63,9 @@ def test_a_kept_tree_floods_as_flood_does():
     for ceilings in [{edges[0][0]: 0.0}, {edges[1][0]: 3.5, edges[2][1]: 6.0}]:
         table = pyarrow.table({"node": list(ceilings), "ceiling": list(ceilings.values())})
         levels = by_node(arrowroot.flood(table_of(edges), table), "level")
-        assert tree.flood(ceilings) == levels == by_node(arrowroot.flood(rows, table), "level")
+        assert tree.flood(ceilings) == levels == by_node(arrowroot.flood(dendrogram=rows, ceilings=table), "level")
         assert tree.flood(ceilings, tree.nodes[:3]) == {node: levels[node] for node in tree.nodes[:3]}
-    assert tree.clusters(3) == by_node(arrowroot.clusters(rows, height=3), "cluster")
+    assert tree.clusters(3) == by_node(arrowroot.clusters(rows, heights=[3]), "component")
     with pytest.raises(arrowroot.Error, match="no node 'sea'"):
         tree.flood({"sea": 0})
 

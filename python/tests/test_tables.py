@@ -43,7 +43,7 @@ MAKERS = {
     "polars categories": lambda it: polars.DataFrame(it).cast(dict.fromkeys(IDS, polars.Categorical)),
     "polars enum": lambda it: polars.DataFrame(it).cast(dict.fromkeys(IDS, polars.Enum(["Mill", "Bakery", "Ada"]))),
     "polars slice": lambda it: polars.DataFrame(after_other_rows(it))[2:],
-    "polars empty column": lambda it: polars.DataFrame(it).with_columns(note=None),
+    "polars empty column": lambda it: polars.DataFrame(it).with_columns(note=None, tags=polars.lit([])),
     "pyarrow": pyarrow.table,
     "pyarrow batch": pyarrow.record_batch,
     "pyarrow slice": lambda it: pyarrow.table(after_other_rows(it)).slice(2),
@@ -131,14 +131,14 @@ def test_row_numbers_are_no_column_but_other_indexes_are():
 def test_large_ids_with_gaps_stay_exact_in_pandas():
     ids = [2**62 + 1, None]
     table = pyarrow.table({"signed": ids, "unsigned": pyarrow.array(ids, pyarrow.uint64())})
-    assert arrowroot.sql("FROM t", t=table).to_pandas().iloc[0].tolist() == [ids[0]] * 2
+    assert arrowroot.sql("FROM t", t=table).to_pandas().to_dict("list") == {"signed": ids, "unsigned": ids}
 
 
 def test_text_of_results_can_be_filtered_by_every_library():
     stakes = arrowroot.ownership("sample_data/holdings.csv", min_share=0.25)
     count = stakes.to_arrow().filter(pyarrow.compute.field("owner") == "Dan Sample").num_rows
     assert count == 3 == len(stakes.to_pandas().query("owner == 'Dan Sample'").sort_values("owned"))
-    assert duckdb.sql("SELECT count(*) FROM stakes WHERE owner = 'Dan Sample'").fetchone() == (count,)
+    assert duckdb.sql("SELECT count(*) FROM stakes WHERE owner = 'Dan Sample'").fetchall() == [(count,)]
 
 
 def test_no_rows_keep_their_columns(holdings):

@@ -8,7 +8,7 @@ use datafusion::arrow::datatypes::{DataType, Field, FieldRef, Schema};
 
 use crate::error::Result;
 
-fn portable_field(field: &FieldRef) -> FieldRef {
+pub(super) fn portable_field(field: &FieldRef) -> FieldRef {
     Arc::new(Field::clone(field).with_data_type(portable_type(field.data_type())))
 }
 

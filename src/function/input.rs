@@ -154,6 +154,13 @@ impl BoundInput {
         input.check_format().map(|()| input)
     }
 
+    /// For a table of nodes that stands for a filter of the query. The plan has the one column.
+    pub fn of_filter(declared: &'static Input, plan: LogicalPlan) -> Self {
+        let (name, reading) = (Input::NODE.name, Reading::default());
+        let present = vec![PresentColumn { declared: name, actual: name.to_string(), origin: None, reading }];
+        Self { declared, plan, present, is_filter: true, ambiguous: Vec::new() }
+    }
+
     fn check_format(&self) -> Result<()> {
         let Some((name, newest)) = self.declared.format else { return Ok(()) };
         let is_known = |stamp: &&String| (1..=newest).any(|version| **stamp == format!("{name} {version}"));

@@ -1,6 +1,5 @@
 //! A call as a table in a logical plan, which takes the query's projection and filters.
 
-use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
@@ -76,10 +75,7 @@ impl CallTable {
             if !values.is_empty() {
                 let nodes = RecordBatch::try_from_iter([(Input::NODE.name, ScalarValue::iter_to_array(values)?)])?;
                 let table = Arc::new(MemTable::try_new(nodes.schema(), vec![vec![nodes]])?);
-                call.inputs.push(BoundInput {
-                    is_filter: true,
-                    ..BoundInput::new(input, scan("filter", table)?, &BTreeMap::new(), &call.options)?
-                });
+                call.inputs.push(BoundInput::of_filter(input, scan("filter", table)?));
             }
         }
         Ok(call)

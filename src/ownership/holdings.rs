@@ -109,6 +109,7 @@ pub(super) fn explain(run: &Run, nodes: &Nodes, GroupFault { mut members, fault 
             error!("{group} holds 100% or more of itself and has further owners, so the integrated sum is infinite")
                 .with_help("correct its shares (ownership_audit lists totals over 100%), or use method => 'paths'")
         }
+        Fault::Cancelled => Error::interrupted(),
         Fault::TooSlow => {
             error!("{group} is very large and holds nearly all of itself, so the integrated sum cannot be solved")
                 .with_help("use method => 'paths' with a small max_depth")

@@ -94,10 +94,15 @@ pub(super) async fn stakes(run: Run, holders: Holders) -> Result<()> {
     let Some(method) = method(&run.options) else { return shelob(run, nodes, register, scope).await };
     let all_ids = nodes.clone();
     let (structure, ids, starts, ends) = run
-        .compute(move |_| {
+        .compute(move |run| {
             let is_backward = scope.is_backward();
-            let structure =
-                Structure::new(scope.narrow(register, is_backward), method, scope.owners.as_deref(), is_backward);
+            let structure = Structure::new(
+                scope.narrow(register, is_backward),
+                method,
+                scope.owners.as_deref(),
+                is_backward,
+                run.cancel(),
+            );
             let (starts, ends) = scope.starts_and_ends(is_backward);
             let in_place =
                 |mask: Vec<bool>| structure.nodes.iter().map(|&node| mask[node as usize]).collect::<Vec<_>>();

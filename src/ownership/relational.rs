@@ -136,7 +136,7 @@ async fn sum_over_groups(
 fn solve_core(run: &Run, links: Table, roles: &Table, method: Method, is_backward: bool) -> Result<[RecordBatch; 2]> {
     let (nodes, holdings) = number(run, links, ["src", "dst"])?;
     let (is_start, is_owner) = (nodes.mask(roles.chunks("start"))?, nodes.mask(roles.chunks("owner"))?);
-    let structure = Structure::new(Register::of(&holdings), method, Some(&is_owner), is_backward);
+    let structure = Structure::new(Register::of(&holdings), method, Some(&is_owner), is_backward, run.cancel());
     let places = || structure.groups.iter().flat_map(|group| group.places.clone());
     let starts =
         places().filter(|&place| is_start[structure.nodes[place as usize] as usize]).map(|place| (place, true));

@@ -53,7 +53,7 @@ pub(super) fn must_run_once(plan: &LogicalPlan, calls: Calls) -> DataFusionResul
 }
 
 /// Whether a plan needs a row of an outer query, a round of an outer recursion, or the value of a parameter.
-pub(super) fn is_dependent(plan: &LogicalPlan) -> DataFusionResult<bool> {
+pub(crate) fn is_dependent(plan: &LogicalPlan) -> DataFusionResult<bool> {
     let (mut is_correlated, mut recursions, mut reads_round) = (false, Vec::new(), false);
     plan.apply(|node| {
         if matches!(node, LogicalPlan::Subquery(_)) {

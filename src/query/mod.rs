@@ -21,8 +21,9 @@ mod values;
 mod wildcard;
 
 pub use checked::Query;
+pub(crate) use inlining::is_dependent;
 pub(crate) use merged_ids::{check_computed_ids, check_merged_numbers};
-pub(crate) use origin::{Origin, Planned, is_computed_with};
+pub(crate) use origin::{Origin, Planned, Source, is_computed_with};
 pub(crate) use percent::with_percent_signs;
 pub(crate) use reads::{Reads, varies};
 pub(crate) use references::References;

@@ -16,7 +16,7 @@ use crate::error::{Error, Result};
 use crate::formats::FileTable;
 
 /// Where one node of a plan gets one of its columns.
-pub(super) enum Source<'a> {
+pub(crate) enum Source<'a> {
     Table(Origin),
     /// A column of an input, unchanged. A union has one for each branch.
     Inputs(Vec<(&'a LogicalPlan, usize)>),

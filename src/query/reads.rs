@@ -24,6 +24,8 @@ pub(crate) struct Reads {
     pub tables: BTreeSet<String>,
     pub locations: BTreeSet<Location>,
     pub files: Vec<File>,
+    /// The files that each table of plain files had when it was opened.
+    pub listings: Vec<(Location, Vec<File>)>,
     /// The calls of `range` and `generate_series`, with the values that their arguments came to.
     pub series: Vec<String>,
     /// It reads the clock or draws at random, or a function has effects.
@@ -45,6 +47,9 @@ impl Reads {
             {
                 if let Some(table) = provider.downcast_ref::<FileTable>() {
                     self.locations.insert(table.location.clone());
+                    if table.log.is_none() && table.registration.is_empty() {
+                        self.listings.push((table.location.clone(), table.files.clone()));
+                    }
                     self.add_files(table.files.iter().chain(&table.log).chain(&table.registration).cloned().collect());
                 } else if scan.table_name.table().ends_with("()") {
                     self.series.push(format!("{provider:?}"));

@@ -26,6 +26,7 @@ fn parse(chunk: &Chunk, dialect: &Dialect, location: &Location) -> Result<Cells>
     let may_have_escapes = dialect.may_have_escapes && memchr::memchr(b'\\', &chunk.bytes).is_some();
     let escape_hint = if may_have_escapes { "; if backslashes escape, use read_csv(..., escape => '\\')" } else { "" };
     let mut cells = Cells::new(dialect.header.names.clone());
+    cells.reserve_text(chunk.bytes.len());
     let width = cells.names.len();
     let mut record = Record::default();
     while parser.read(&mut record) {

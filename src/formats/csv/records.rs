@@ -1,5 +1,7 @@
 //! Splitting delimited text into records and fields.
 
+use std::borrow::Cow;
+
 use csv_core::{ReadFieldResult, ReaderBuilder};
 
 use crate::formats::text::{Escape, count, is_invisible};
@@ -15,9 +17,8 @@ pub(super) struct Syntax {
 
 /// One row. Fields lose the spaces around them, unless these are inside quotes.
 #[derive(Default)]
-pub(super) struct Record {
-    text: String,
-    ends: Vec<usize>,
+pub(super) struct Record<'a> {
+    fields: Vec<Cow<'a, str>>,
     pub line: u64,
     /// The line on which the next row could start.
     pub next_line: u64,
@@ -30,22 +31,22 @@ pub(super) struct Record {
     pub bare_points: Vec<usize>,
 }
 
-impl Record {
+impl Record<'_> {
     pub fn fields(&self) -> impl Iterator<Item = &str> {
-        self.ends.iter().scan(0, |start, &end| Some(&self.text[std::mem::replace(start, end)..end]))
+        self.fields.iter().map(|field| &**field)
     }
 
     pub fn width(&self) -> usize {
-        self.ends.len()
+        self.fields.len()
     }
 
     pub fn is_blank(&self) -> bool {
-        self.text.is_empty()
+        self.fields().all(str::is_empty)
     }
 
     /// Whether there are `width` fields, apart from empty ones at the end.
     pub fn fits(&self, width: usize) -> bool {
-        width > 0 && self.ends.get(width - 1) == Some(&self.text.len())
+        width > 0 && self.fields.get(width..).is_some_and(|rest| rest.iter().all(|field| field.is_empty()))
     }
 }
 
@@ -76,14 +77,25 @@ impl<'a> Parser<'a> {
         }
     }
 
+    #[inline]
     fn skip(&mut self, is_skipped: impl Fn(u8) -> bool) {
-        let length = self.rest.bytes().take_while(|&byte| is_skipped(byte)).count();
-        self.line += self.rest.bytes().take(length).filter(|&byte| byte == self.newline).count() as u64;
+        let mut length = 0;
+        for byte in self.rest.bytes().take_while(|&byte| is_skipped(byte)) {
+            self.line += u64::from(byte == self.newline);
+            length += 1;
+        }
         self.rest = &self.rest[length..];
     }
 
     /// Reads a field that starts with a quote, up to the delimiter or line break after it.
-    fn quoted_field(&mut self, record: &mut Record) {
+    fn quoted_field(&mut self, record: &mut Record) -> Cow<'a, str> {
+        // Most hold no quote and no line break, and need no copy.
+        let inside = &self.rest[1..];
+        let (value, rest) = inside.split_at(memchr::memchr2(b'"', self.newline, inside.as_bytes()).unwrap_or(0));
+        if matches!(rest.as_bytes(), &[b'"', next, ..] if [self.delimiter, b'\n', b'\r'].contains(&next)) {
+            self.rest = &rest[1..];
+            return value.into();
+        }
         self.unquoted.resize(self.unquoted.len().max(self.rest.len()), 0);
         self.csv.reset();
         let (result, read, written) = self.csv.read_field(self.rest.as_bytes(), &mut self.unquoted);
@@ -91,20 +103,19 @@ impl<'a> Parser<'a> {
         let padding = raw.len() - raw.trim_end_matches([' ', '\t']).len();
         let value = &self.unquoted[..written.saturating_sub(padding)];
         let breaks = count(self.newline, raw.as_bytes());
+        (self.line, self.rest) = (self.line + breaks, rest);
         if (raw.len() - padding) as u64 == value.len() as u64 + 2 + count(b'"', value) {
-            record.text.push_str(&String::from_utf8_lossy(value));
+            String::from_utf8_lossy(value).into_owned().into()
         } else {
             // Something like "Best" Foods is text; across lines, it is a quote that swallowed rows.
             record.has_open_quote |= breaks > 0 || count(b'"', raw.as_bytes()) % 2 == 1;
             record.has_escaped_quote |= raw.contains("\\\"");
-            record.text.push_str(raw.trim_end());
+            raw.trim_end().into()
         }
-        self.line += breaks;
-        self.rest = rest;
     }
 
     /// Reads a field in which escapes count, up to the first byte outside quotes that `ends` it.
-    fn escaped_field(&mut self, record: &mut Record, escape: Escape, ends: impl Fn(u8) -> bool) {
+    fn escaped_field(&mut self, record: &mut Record, escape: Escape, ends: impl Fn(u8) -> bool) -> String {
         let (bytes, is_quoted) = (self.rest.as_bytes(), self.rest.starts_with('"'));
         let (mut length, mut is_inside) = (0, false);
         while let Some(&byte) = bytes.get(length).filter(|&&byte| is_inside || !ends(byte)) {
@@ -121,16 +132,18 @@ impl<'a> Parser<'a> {
                 field.match_indices('"').map(|(at, _)| at).filter(|&at| !escape.covers(field.as_bytes(), at));
             !is_quoted || bare_quotes.step_by(2).all(|at| field[at + 1..].starts_with('"'))
         };
+        let mut value = String::new();
         match field.filter(is_sound) {
-            Some(field) => escape.resolve(field, self.delimiter, &mut record.text),
+            Some(field) => escape.resolve(field, self.delimiter, &mut value),
             None => record.has_open_quote = true,
         }
         self.line += count(self.newline, raw.as_bytes());
         self.rest = rest;
+        value
     }
 
     /// Reads the next row that is neither an empty line nor a declared comment.
-    pub fn read(&mut self, record: &mut Record) -> bool {
+    pub fn read(&mut self, record: &mut Record<'a>) -> bool {
         let delimiter = self.delimiter;
         let is_padding = move |byte: u8| byte == b' ' || (byte == b'\t' && delimiter != b'\t');
         let is_break = |byte: u8| byte == b'\n' || byte == b'\r';
@@ -142,8 +155,7 @@ impl<'a> Parser<'a> {
         if self.rest.is_empty() {
             return false;
         }
-        record.text.clear();
-        record.ends.clear();
+        record.fields.clear();
         record.bare_points.clear();
         (record.line, record.has_open_quote, record.has_escaped_quote) = (self.line, false, false);
         record.starts_with_hash = self.comment.is_none() && self.rest.starts_with('#');
@@ -151,10 +163,10 @@ impl<'a> Parser<'a> {
         let separates = move |byte: u8| byte == delimiter || (delimiter == b' ' && byte == b'\t');
         loop {
             let is_quoted = self.rest.starts_with('"');
-            if let Some(escape) = self.escape.filter(|escape| is_quoted || escape.outside_quotes) {
-                self.escaped_field(record, escape, |byte| separates(byte) || is_break(byte));
+            let field = if let Some(escape) = self.escape.filter(|escape| is_quoted || escape.outside_quotes) {
+                self.escaped_field(record, escape, |byte| separates(byte) || is_break(byte)).into()
             } else if is_quoted {
-                self.quoted_field(record);
+                self.quoted_field(record)
             } else {
                 let length = match delimiter {
                     b' ' => self.rest.bytes().position(|byte| separates(byte) || is_break(byte)),
@@ -163,14 +175,13 @@ impl<'a> Parser<'a> {
                 let (field, rest) = self.rest.split_at(length.unwrap_or(self.rest.len()));
                 let is_plain = |byte: Option<&u8>| byte.is_some_and(u8::is_ascii_graphic);
                 let needs_no_trim = is_plain(field.as_bytes().first()) && is_plain(field.as_bytes().last());
-                record.text.push_str(if needs_no_trim { field } else { field.trim_matches(is_invisible) });
                 self.rest = rest;
+                Cow::Borrowed(if needs_no_trim { field } else { field.trim_matches(is_invisible) })
+            };
+            if !is_quoted && matches!(field.as_bytes(), [.., b'.', _, _, _]) {
+                record.bare_points.push(record.fields.len());
             }
-            let field = &record.text.as_bytes()[record.ends.last().copied().unwrap_or(0)..];
-            if !is_quoted && matches!(field, [.., b'.', _, _, _]) {
-                record.bare_points.push(record.ends.len());
-            }
-            record.ends.push(record.text.len());
+            record.fields.push(field);
             if !self.rest.bytes().next().is_some_and(separates) {
                 record.next_line = self.line + 1;
                 return true;

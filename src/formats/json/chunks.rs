@@ -44,23 +44,31 @@ impl JsonChunk {
         location: &Location,
         mut visit: impl FnMut(u64, T) -> Result<()>,
     ) -> Result<()> {
+        self.offer_each(location, |line, text| serde_json::from_str(text).map(|value| visit(line, value)))
+    }
+
+    /// The same with a parser of the caller's. Text that it cannot parse may come again, with the lines after it.
+    pub fn offer_each<'a>(
+        &'a self,
+        location: &Location,
+        mut take: impl FnMut(u64, &'a str) -> serde_json::Result<Result<()>>,
+    ) -> Result<()> {
         let (mut next_line, mut start) = (self.chunk.first_line, 0);
         // For as long as each line is one object, no pass has to find where they end.
         if self.spans.is_none() {
             let text = self.chunk.text(location)?;
             for end in memchr_iter(b'\n', text.as_bytes()) {
                 let line = Some(&text[start..end]).filter(|line| line.starts_with('{'));
-                let Some(value) = line.and_then(|line| serde_json::from_str(line).ok()) else { break };
-                visit(next_line, value)?;
+                let Some(taken) = line.and_then(|line| take(next_line, line).ok()) else { break };
+                taken?;
                 (next_line, start) = (next_line + 1, end + 1);
             }
             if start == text.len() {
                 return Ok(());
             }
         }
-        self.values(location)?.into_iter().filter(|(line, _)| *line >= next_line).try_for_each(|(line, text)| {
-            visit(line, serde_json::from_str(text).map_err(|cause| malformed_json(&cause, location, line))?)
-        })
+        let mut rest = self.values(location)?.into_iter().filter(|(line, _)| *line >= next_line);
+        rest.try_for_each(|(line, text)| take(line, text).map_err(|cause| malformed_json(&cause, location, line))?)
     }
 }
 

@@ -79,7 +79,7 @@ impl<'a> SparseRows<'a> {
             let text = match value {
                 "null" | "\"\"" => continue,
                 _ if !is_string => Cow::Borrowed(value),
-                _ if !value.contains('\\') => Cow::Borrowed(&value[1..value.len() - 1]),
+                _ if memchr::memchr(b'\\', value.as_bytes()).is_none() => Cow::Borrowed(&value[1..value.len() - 1]),
                 _ => Cow::Owned(serde_json::from_str(value).map_err(|cause| malformed_json(&cause, location, line))?),
             };
             self.marked_text[column] |= is_string;
@@ -97,6 +97,7 @@ impl<'a> SparseRows<'a> {
     fn into_cells(self) -> Cells {
         let (mut row, mut start) = (vec![""; self.names.len()], 0);
         let mut cells = Cells::new(self.names);
+        cells.reserve_text(self.values.iter().map(|(_, text)| text.len()).sum());
         cells.marked_text = self.marked_text;
         for (line, end) in self.rows {
             row.fill("");
@@ -111,16 +112,16 @@ impl<'a> SparseRows<'a> {
 /// One block, or several if the objects have few keys in common.
 pub(super) fn cells_of(chunk: &JsonChunk, location: &Location) -> Result<Vec<Cells>> {
     let (mut blocks, mut rows, mut members) = (Vec::new(), SparseRows::default(), Vec::new());
-    for (line, text) in chunk.values(location)? {
+    chunk.offer_each(location, |line, text| {
         members.clear();
         let mut parser = serde_json::Deserializer::from_str(text);
-        let parsed = parser.deserialize_map(Members(&mut members)).and_then(|()| parser.end());
-        parsed.map_err(|cause| malformed_json(&cause, location, line))?;
-        rows.push(line, &members, location)?;
-        if rows.is_too_sparse() {
-            blocks.push(std::mem::take(&mut rows).into_cells());
-        }
-    }
+        parser.deserialize_map(Members(&mut members)).and_then(|()| parser.end())?;
+        Ok(rows.push(line, &members, location).map(|()| {
+            if rows.is_too_sparse() {
+                blocks.push(std::mem::take(&mut rows).into_cells());
+            }
+        }))
+    })?;
     blocks.extend((!rows.rows.is_empty()).then(|| rows.into_cells()));
     Ok(blocks)
 }

@@ -1,6 +1,9 @@
 //! Parquet.
 
+mod dictionary;
+mod flat;
 mod footer;
+mod hybrid;
 mod read;
 mod write;
 
@@ -33,8 +36,8 @@ impl Format for Parquet {
         Ok(Arc::new(ParquetReader::open(storage, files)?))
     }
 
-    fn write(&self, output: Output) -> Result<()> {
-        write::write(output)
+    fn write(&self, Output { schema, rows, sink, options, .. }: Output) -> Result<()> {
+        write::write_rows(schema, rows, sink, options)
     }
 
     fn keeps_types(&self) -> bool {

@@ -1,10 +1,12 @@
 //! Parquet, with row groups encoded on every core while the rows still arrive.
 
+use std::io::{BufWriter, Write};
 use std::sync::Arc;
 
-use datafusion::arrow::array::RecordBatch;
-use datafusion::arrow::datatypes::{FieldRef, Schema};
-use datafusion::parquet::arrow::arrow_writer::{ArrowWriterOptions, compute_leaves};
+use datafusion::arrow::array::{ArrayRef, RecordBatch};
+use datafusion::arrow::compute::cast;
+use datafusion::arrow::datatypes::{DataType, FieldRef, Schema, SchemaRef};
+use datafusion::parquet::arrow::arrow_writer::{ArrowColumnChunk, ArrowWriterOptions, compute_leaves};
 use datafusion::parquet::arrow::{ArrowSchemaConverter, ArrowWriter, add_encoded_arrow_schema_to_metadata};
 use datafusion::parquet::basic::{Compression, Encoding, LogicalType, Type as PhysicalType};
 use datafusion::parquet::file::metadata::KeyValue;
@@ -12,15 +14,23 @@ use datafusion::parquet::file::properties::{EnabledStatistics, WriterProperties}
 use datafusion::parquet::schema::types::{SchemaDescriptor, Type, TypePtr};
 
 use super::STAMP_KEY;
+use super::flat::{FlatChunk, flat_chunk};
 use crate::error::Result;
-use crate::formats::format::Output;
-use crate::formats::portable::portable;
+use crate::formats::format::{Rows, WriteOptions};
+use crate::formats::portable::{portable, portable_field};
 use crate::picture::is_uuid;
 use crate::runtime::threads::map_ahead;
 
 const ROW_GROUP_ROWS: usize = 1 << 18;
 /// Several groups are in memory at once, so those of a wide table have fewer rows.
 const ROW_GROUP_CELLS: usize = 1 << 24;
+/// The library passes a finished chunk on in pieces that are too small for a system call each.
+const WRITE_BYTES: usize = 1 << 18;
+
+enum Chunk {
+    Flat(Box<FlatChunk>),
+    OfLibrary(Box<ArrowColumnChunk>),
+}
 
 /// The library's schema, but with the logical type of UUID columns, which it would drop.
 fn parquet_schema(schema: &Schema) -> Result<SchemaDescriptor> {
@@ -38,12 +48,18 @@ fn parquet_schema(schema: &Schema) -> Result<SchemaDescriptor> {
     Ok(SchemaDescriptor::new(Arc::new(Type::group_type_builder(converted.name()).with_fields(columns).build()?)))
 }
 
-pub(super) fn write(Output { schema, rows, sink, options, .. }: Output) -> Result<()> {
+pub(super) fn write_rows(
+    schema: &SchemaRef,
+    rows: Rows,
+    sink: &mut (dyn Write + Send),
+    options: &WriteOptions,
+) -> Result<()> {
     let stamp = options.stamp.as_deref();
     let mut properties = WriterProperties::builder()
         .set_compression(Compression::SNAPPY)
         .set_statistics_enabled(if options.is_scratch { EnabledStatistics::None } else { EnabledStatistics::Chunk })
         .set_dictionary_enabled(!options.is_scratch)
+        .set_offset_index_disabled(true)
         .set_write_batch_size(8192)
         .set_key_value_metadata(stamp.map(|stamp| vec![KeyValue::new(STAMP_KEY.to_string(), stamp.to_string())]));
     // Numbers here are mostly ids and measures, for which a dictionary costs much and saves little.
@@ -60,8 +76,9 @@ pub(super) fn write(Output { schema, rows, sink, options, .. }: Output) -> Resul
     let declared = if options.keeps_views { Schema::clone(schema) } else { portable(schema) };
     add_encoded_arrow_schema_to_metadata(&declared, &mut properties);
     let settings = ArrowWriterOptions::new().with_properties(properties).with_skip_arrow_metadata(true);
-    let settings = settings.with_parquet_schema(parquet_schema(schema)?);
-    let writer = ArrowWriter::try_new_with_options(sink, Arc::clone(schema), settings)?;
+    let (leaves, mut sink) = (parquet_schema(schema)?, BufWriter::with_capacity(WRITE_BYTES, sink));
+    let settings = settings.with_parquet_schema(leaves.clone());
+    let writer = ArrowWriter::try_new_with_options(&mut sink, Arc::clone(schema), settings)?;
     let (mut file, factory) = writer.into_serialized_writer()?;
 
     let group_rows = (ROW_GROUP_CELLS / schema.fields().len().max(1)).clamp(1, ROW_GROUP_ROWS);
@@ -76,27 +93,45 @@ pub(super) fn write(Output { schema, rows, sink, options, .. }: Output) -> Resul
         }
         Ok((count > 0).then_some(group))
     };
-    let schema = Arc::clone(schema);
+    let (schema, has_own_encodings) = (Arc::clone(schema), options.is_scratch || options.packs_integers);
     let encode_group = move |group: Vec<RecordBatch>| {
         // The group's number matters only to encryption.
-        let mut writers = factory.create_column_writers(0)?;
-        for batch in group {
-            let mut writers = writers.iter_mut();
-            for (field, array) in schema.fields().iter().zip(batch.columns()) {
-                compute_leaves(field, array)?
+        let (mut writers, mut chunks) = (factory.create_column_writers(0)?.into_iter(), Vec::new());
+        for (index, field) in schema.fields().iter().enumerate() {
+            let own =
+                (chunks.len()..leaves.num_columns()).take_while(|&leaf| leaves.get_column_root_idx(leaf) == index);
+            let mut writers: Vec<_> = writers.by_ref().take(own.count()).collect();
+            let arrays: Vec<&ArrayRef> = group.iter().map(|batch| batch.column(index)).collect();
+            if !has_own_encodings && let Some(chunk) = flat_chunk(leaves.column(chunks.len()), &arrays)? {
+                chunks.push(Chunk::Flat(Box::new(chunk)));
+                continue;
+            }
+            // The library panics at views in a dictionary, as Polars has them.
+            let field =
+                if *field.data_type() == DataType::Utf8View { Arc::clone(field) } else { portable_field(field) };
+            for array in arrays {
+                compute_leaves(&field, &cast(array, field.data_type())?)?
                     .iter()
                     .zip(&mut writers)
                     .try_for_each(|(leaf, writer)| writer.write(leaf))?;
             }
+            for writer in writers {
+                chunks.push(Chunk::OfLibrary(Box::new(writer.close()?)));
+            }
         }
-        Ok(writers.into_iter().map(|writer| writer.close()).collect::<Result<Vec<_>, _>>()?)
+        Ok(chunks)
     };
     for chunks in map_ahead(std::iter::repeat_with(next_group).map_while(Result::transpose), encode_group) {
         let chunks = chunks?;
         let mut row_group = file.next_row_group()?;
-        chunks.into_iter().try_for_each(|chunk| chunk.append_to_row_group(&mut row_group))?;
+        for chunk in chunks {
+            match chunk {
+                Chunk::Flat(chunk) => row_group.append_column(&chunk.0, chunk.1)?,
+                Chunk::OfLibrary(chunk) => chunk.append_to_row_group(&mut row_group)?,
+            }
+        }
         row_group.close()?;
     }
     file.close()?;
-    Ok(())
+    Ok(sink.flush()?)
 }

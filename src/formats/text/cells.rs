@@ -44,6 +44,10 @@ impl Cells {
         Self { marked_text: unmarked.clone(), marked_point: unmarked, names, bounds: vec![0], ..Self::default() }
     }
 
+    pub fn reserve_text(&mut self, bytes: usize) {
+        self.text.reserve(bytes);
+    }
+
     /// Takes as many cells as there are columns, and fills up with empty ones.
     pub fn push_row<'a>(&mut self, line: u64, mut cells: impl Iterator<Item = &'a str>) {
         self.lines.push(line);

@@ -40,7 +40,8 @@ fn boolean(text: &str) -> Option<bool> {
 }
 
 pub(super) fn is_digits(text: &str) -> bool {
-    text.bytes().all(|byte| byte.is_ascii_digit())
+    // With no early exit, so that it compiles to vector compares.
+    text.bytes().fold(true, |all, byte| all & byte.is_ascii_digit())
 }
 
 fn is_group_mark(character: char, decimal: u8) -> bool {
@@ -51,6 +52,12 @@ fn is_group_mark(character: char, decimal: u8) -> bool {
 /// exponent.
 fn as_number(text: &str, decimal: u8) -> Option<bool> {
     let unsigned = text.strip_prefix(['-', '+', '\u{2212}']).unwrap_or(text);
+    // Most fractions are written plainly, which is quicker to tell.
+    let (whole, rest) = unsigned.split_at(unsigned.bytes().take_while(u8::is_ascii_digit).count());
+    if matches!(whole.as_bytes(), [_] | [b'1'..=b'9', ..]) && rest.strip_prefix(decimal as char).is_some_and(is_digits)
+    {
+        return Some(true);
+    }
     let (mantissa, exponent) = unsigned.split_once(['e', 'E']).unwrap_or((unsigned, "0"));
     let exponent_digits = exponent.strip_prefix(['-', '+']).unwrap_or(exponent);
     let (whole, fraction) = mantissa.split_once(decimal as char).map_or((mantissa, None), |(a, b)| (a, Some(b)));

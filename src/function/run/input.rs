@@ -142,7 +142,7 @@ impl Run {
         let needed: Vec<&str> =
             input.present.iter().filter(|column| is_needed(column.declared)).map(|column| &*column.actual).collect();
         match rows {
-            0 => Ok(()),
+            _ if rows == 0 || input.is_filter => Ok(()),
             _ => self.warn(format!(
                 "{}: skipped {} with no {}{}",
                 input.place(),

@@ -104,7 +104,15 @@ pub(super) async fn bounds(run: Run) -> Result<()> {
         Scope { owners: load_mask(&run, &nodes, &OWNERS).await?, owned: load_mask(&run, &nodes, &OWNED).await? };
     let (least, is_backward) = (least_share(&run.options), scope.is_backward());
     let prepare = move |run: &Run| {
-        let totals = BoundTotals::new(&register, path_method(&run.options), &scope, is_backward, least, &[Side::Upper]);
+        let totals = BoundTotals::new(
+            &register,
+            path_method(&run.options),
+            &scope,
+            is_backward,
+            least,
+            &[Side::Upper],
+            run.cancel(),
+        );
         let (starts, ends) = scope.starts_and_ends(is_backward);
         let starts = totals.plain[Side::Upper as usize].nodes().filter(|&node| Scope::holds(&starts, node)).collect();
         Ok((starts, Arc::new((totals, ends))))
@@ -155,7 +163,7 @@ pub(super) async fn beneficial_owners(run: Run) -> Result<()> {
         if let Some(owned) = &owned {
             register.keep_above(members(owned), &mut controls);
         }
-        let graph = TestGraph::new(register, &controls, threshold(&run.options), tests(&run.options)?);
+        let graph = TestGraph::new(register, &controls, threshold(&run.options), tests(&run.options)?, run.cancel());
         let persons =
             graph.totals.plain[Side::Upper as usize].nodes().filter(|&node| is_person[node as usize]).collect();
         Ok((persons, Arc::new((graph, owned))))
@@ -207,7 +215,7 @@ fn untraced_batch(rows: Vec<UntracedRow>, run: &Run, ids: &ArrayRef) -> Result<R
 pub(super) async fn untraced(run: Run) -> Result<()> {
     let Loaded { nodes, register, is_person, .. } = Loaded::of(&run).await?;
     let owned = load_mask(&run, &nodes, &OWNED).await?;
-    let prepare = move |_: &Run| {
+    let prepare = move |run: &Run| {
         let gaps: Vec<f64> = register
             .accounted
             .iter()
@@ -216,8 +224,13 @@ pub(super) async fn untraced(run: Run) -> Result<()> {
         let stops = gaps.iter().zip(is_person).map(|(&gap, is_person)| gap > 0.0 && !is_person).collect();
         let scope = Scope { owners: Some(stops), owned };
         let is_backward = scope.is_backward();
-        let totals =
-            Totals::new(register.register(|band| band.on(Side::Lower).value), Method::Paths, &scope, is_backward);
+        let totals = Totals::new(
+            register.register(|band| band.on(Side::Lower).value),
+            Method::Paths,
+            &scope,
+            is_backward,
+            run.cancel(),
+        );
         Ok(Arc::new((totals, scope, is_backward, gaps, register.is_company)))
     };
     let shared = run.compute(prepare).await?;

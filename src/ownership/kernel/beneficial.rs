@@ -7,6 +7,7 @@ use super::band::{Band, Side, Threshold};
 use super::banded_register::BandedRegister;
 use super::bound_totals::{BoundSweep, BoundTotals};
 use super::{GroupFault, Link, Links, Method, Scope, Tally};
+use crate::runtime::threads::Cancel;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Test {
@@ -54,7 +55,13 @@ pub struct TestGraph {
 }
 
 impl TestGraph {
-    pub fn new(register: BandedRegister, controls: &[[u32; 2]], threshold: Threshold, tests: u8) -> Self {
+    pub fn new(
+        register: BandedRegister,
+        controls: &[[u32; 2]],
+        threshold: Threshold,
+        tests: u8,
+        cancel: &Cancel,
+    ) -> Self {
         let votes = |side| {
             let shares = register
                 .links
@@ -65,7 +72,7 @@ impl TestGraph {
         };
         let everyone = Scope { owners: None, owned: None };
         let (totals, (lower, upper)) = rayon::join(
-            || BoundTotals::new(&register, Method::Paths, &everyone, false, Some(threshold), &Side::BOTH),
+            || BoundTotals::new(&register, Method::Paths, &everyone, false, Some(threshold), &Side::BOTH, cancel),
             || rayon::join(|| votes(Side::Lower), || votes(Side::Upper)),
         );
         Self { register, totals, votes: [lower, upper], threshold, tests }

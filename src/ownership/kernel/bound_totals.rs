@@ -8,6 +8,7 @@ use super::band::{Band, Bound, Side, Threshold};
 use super::banded_register::BandedRegister;
 use super::{GroupFault, Method, Register, Scope, Structure, Sweep};
 use crate::graph::NONE;
+use crate::runtime::threads::Cancel;
 
 /// A [`Structure`] that is asked, and answers, by node and not by place.
 pub struct Totals {
@@ -16,10 +17,10 @@ pub struct Totals {
 }
 
 impl Totals {
-    pub fn new(register: Register, method: Method, scope: &Scope, is_backward: bool) -> Self {
+    pub fn new(register: Register, method: Method, scope: &Scope, is_backward: bool, cancel: &Cancel) -> Self {
         let mut place_of = vec![NONE; register.links.nodes()];
         let structure =
-            Structure::new(scope.narrow(register, is_backward), method, scope.owners.as_deref(), is_backward);
+            Structure::new(scope.narrow(register, is_backward), method, scope.owners.as_deref(), is_backward, cancel);
         structure.nodes.iter().zip(0..).for_each(|(&node, place)| place_of[node as usize] = place);
         Self { structure, place_of }
     }
@@ -57,9 +58,11 @@ impl BoundTotals {
         is_backward: bool,
         threshold: Option<Threshold>,
         compared: &[Side],
+        cancel: &Cancel,
     ) -> Self {
-        let totals =
-            |share: &(dyn Fn(&Band) -> f64 + Sync)| Totals::new(register.register(share), method, scope, is_backward);
+        let totals = |share: &(dyn Fn(&Band) -> f64 + Sync)| {
+            Totals::new(register.register(share), method, scope, is_backward, cancel)
+        };
         let tilted = |&side: &Side| {
             let is_needed = compared.contains(&side) && threshold.is_some_and(|threshold| threshold.needs_tilt(side));
             (is_needed && register.has_excluded_end(side)).then(|| totals(&|band| band.on(side).tilted))

@@ -8,6 +8,7 @@ use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet, BinaryHeap};
 
 use super::{Fault, Link, Links, TOLERANCE};
+use crate::runtime::threads::Cancel;
 
 const ALWAYS_FACTORED: usize = 200;
 /// Beyond this many updates for one node, the rest of the matrix is better treated as dense.
@@ -25,28 +26,29 @@ pub(super) enum Solver {
 }
 
 impl Solver {
-    pub fn new(links: Links, self_shares: Vec<f64>) -> Result<Self, Fault> {
+    pub fn new(links: Links, self_shares: Vec<f64>, cancel: &Cancel) -> Result<Self, Fault> {
         if self_shares.iter().any(|&share| share >= 1.0 - TOLERANCE) {
             return Err(Fault::Diverges);
         }
         let mut iteration = Iteration { links, self_shares, reach: Vec::new() };
-        if iteration.links.nodes() > ALWAYS_FACTORED && iteration.find_bound(QUICK_SWEEPS) {
+        if iteration.links.nodes() > ALWAYS_FACTORED && iteration.find_bound(QUICK_SWEEPS, cancel)? {
             return Ok(Self::Iterated(iteration));
         }
-        match Factors::of(&iteration.links, &iteration.self_shares) {
-            Err(Fault::TooSlow) if iteration.find_bound(SLOW_SWEEPS) => Ok(Self::Iterated(iteration)),
+        match Factors::of(&iteration.links, &iteration.self_shares, cancel) {
+            Err(Fault::TooSlow) if iteration.find_bound(SLOW_SWEEPS, cancel)? => Ok(Self::Iterated(iteration)),
             other => other.map(Self::Factored),
         }
     }
 
     /// Replaces v, which is nowhere negative, by x.
-    pub fn solve(&self, values: &mut [f64]) -> Result<(), Fault> {
+    pub fn solve(&self, values: &mut [f64], cancel: &Cancel) -> Result<(), Fault> {
+        Fault::check(cancel)?;
         match self {
             Self::Factored(factors) => {
                 factors.solve(values);
                 Ok(())
             }
-            Self::Iterated(iteration) => iteration.solve(values),
+            Self::Iterated(iteration) => iteration.solve(values, cancel),
         }
     }
 }
@@ -60,28 +62,30 @@ pub(super) struct Iteration {
 
 impl Iteration {
     /// Any z with (I - W) z >= 1/2 proves that the series converges, and that 2 z bounds the row sums of its total.
-    fn find_bound(&mut self, max_sweeps: usize) -> bool {
+    fn find_bound(&mut self, max_sweeps: usize, cancel: &Cancel) -> Result<bool, Fault> {
         let mut bound = vec![0.0; self.links.nodes()];
         let onward = |bound: &[f64], node: usize| {
             self.links[node as u32].iter().map(|link| link.share * bound[link.to as usize]).sum::<f64>()
         };
         for _ in 0..max_sweeps {
+            Fault::check(cancel)?;
             for node in (0..bound.len()).rev() {
                 bound[node] = (1.0 + onward(&bound, node)) / (1.0 - self.self_shares[node]);
             }
             if (0..bound.len()).all(|node| bound[node] * (1.0 - self.self_shares[node]) - onward(&bound, node) >= 0.5) {
                 self.reach = bound.into_iter().map(|bound| 2.0 * bound).collect();
-                return true;
+                return Ok(true);
             }
         }
-        false
+        Ok(false)
     }
 
     /// Pushes what is still unaccounted for along the links, until all that it could come to is within the bound.
-    fn solve(&self, values: &mut [f64]) -> Result<(), Fault> {
+    fn solve(&self, values: &mut [f64], cancel: &Cancel) -> Result<(), Fault> {
         let mut residual: Vec<f64> = values.iter_mut().map(std::mem::take).collect();
         let allowed = ERROR_BOUND * residual.iter().sum::<f64>();
         for _ in 0..100 * SLOW_SWEEPS {
+            Fault::check(cancel)?;
             for (node, total) in values.iter_mut().enumerate() {
                 let value = std::mem::take(&mut residual[node]) / (1.0 - self.self_shares[node]);
                 *total += value;
@@ -112,7 +116,7 @@ fn pivot(returning: f64) -> Result<f64, Fault> {
 }
 
 impl Factors {
-    fn of(links: &Links, self_shares: &[f64]) -> Result<Self, Fault> {
+    fn of(links: &Links, self_shares: &[f64], cancel: &Cancel) -> Result<Self, Fault> {
         let nodes = 0..links.nodes() as u32;
         let mut rows: Vec<BTreeMap<u32, f64>> =
             nodes.clone().map(|node| links[node].iter().map(|link| (link.to, link.share)).collect()).collect();
@@ -131,6 +135,7 @@ impl Factors {
             if !is_left[node as usize] || updates != cost(&rows, &columns, node) {
                 continue;
             }
+            Fault::check(cancel)?;
             is_left[node as usize] = false;
             let pivot = pivot(returning[node as usize])?;
             factors.pivots.push((node, pivot));
@@ -165,11 +170,11 @@ impl Factors {
         };
         factors.dense =
             factors.core.iter().flat_map(|&from| factors.core.iter().map(move |&to| entry(from, to))).collect();
-        factors.factor_core().map(|()| factors)
+        factors.factor_core(cancel).map(|()| factors)
     }
 
     /// Leaves pivots on the diagonal, outgoing links to its right, and incoming links over their pivot to its left.
-    fn factor_core(&mut self) -> Result<(), Fault> {
+    fn factor_core(&mut self, cancel: &Cancel) -> Result<(), Fault> {
         // Several rows at a time, so that each finished row is fetched once for all of them.
         const ROWS_AT_ONCE: usize = 32;
         let size = self.core.len();
@@ -184,6 +189,7 @@ impl Factors {
             }
         };
         for first in (0..size).step_by(ROWS_AT_ONCE) {
+            Fault::check(cancel)?;
             let last = size.min(first + ROWS_AT_ONCE);
             for index in 0..last {
                 let (above, below) = self.dense[..last * size].split_at_mut(first.max(index + 1) * size);

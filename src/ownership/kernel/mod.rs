@@ -29,6 +29,8 @@ pub(super) use structure::{GroupSum, Structure};
 pub(super) use sweep::Sweep;
 pub(super) use tally::Tally;
 
+use crate::runtime::threads::Cancel;
+
 /// Thresholds treat shares this close as equal.
 pub(super) const TOLERANCE: f64 = 1e-9;
 
@@ -62,6 +64,14 @@ pub(super) enum Fault {
     TooManyPaths,
     Diverges,
     TooSlow,
+    Cancelled,
+}
+
+impl Fault {
+    /// For each loop that can take long inside one group.
+    fn check(cancel: &Cancel) -> Result<(), Self> {
+        cancel.check().map_err(|_| Self::Cancelled)
+    }
 }
 
 #[derive(Debug)]

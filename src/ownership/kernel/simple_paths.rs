@@ -13,6 +13,7 @@ use parking_lot::Mutex;
 
 use super::{Fault, Link, Links, depths_from};
 use crate::graph::{Condensation, NONE};
+use crate::runtime::threads::Cancel;
 
 /// What one group may cost beyond work in proportion to its rows. A step is one look at a link.
 pub const BUDGET_STEPS: u64 = 1_000_000_000;
@@ -37,18 +38,20 @@ pub(super) struct PathSums {
     from_entry: Vec<Slot<Option<Vec<f64>>>>,
     by_length: Mutex<HashMap<BoundedEntry, Arc<Slot<SumsByLength>>>>,
     spent: AtomicU64,
+    cancel: Cancel,
 }
 
 fn size(links: &Links) -> u64 {
     (links.nodes() + links.items().len()) as u64
 }
 
-/// Visits the end, length and product of each path from `entry`. Returns the steps taken, or None past `allowance`.
+/// Visits the end, length and product of each path from `entry`. Returns the steps taken, or None past `allowance` and
+/// once it is cancelled.
 fn list(
     links: &Links,
     entry: u32,
     max_links: usize,
-    allowance: u64,
+    (allowance, cancel): (u64, &Cancel),
     mut visit: impl FnMut(u32, usize, f64),
 ) -> Option<u64> {
     let mut on_path = vec![false; links.nodes()];
@@ -58,7 +61,7 @@ fn list(
     loop {
         if let Some((node, product)) = entering.take() {
             steps += links[node].len() as u64 + 1;
-            if steps > allowance {
+            if steps > allowance || cancel.check().is_err() {
                 return None;
             }
             on_path[node as usize] = true;
@@ -80,9 +83,9 @@ fn list(
     }
 }
 
-fn listed_sums(links: &Links, entry: u32, allowance: u64) -> Option<(Vec<f64>, u64)> {
+fn listed_sums(links: &Links, entry: u32, allowance: u64, cancel: &Cancel) -> Option<(Vec<f64>, u64)> {
     let mut sums = vec![0.0; links.nodes()];
-    let steps = list(links, entry, usize::MAX, allowance, |node, _, product| sums[node as usize] += product)?;
+    let steps = list(links, entry, usize::MAX, (allowance, cancel), |node, _, product| sums[node as usize] += product)?;
     Some((sums, steps))
 }
 
@@ -96,7 +99,7 @@ impl Decomposition<'_> {
     /// `members` gives each node of this part as a member of the whole group.
     fn sums(&mut self, links: &Links, members: &[u32], entry: u32, nesting: usize) -> Result<Vec<f64>, Fault> {
         if nesting == MAX_NESTING {
-            let listed = listed_sums(links, entry, self.budget.left());
+            let listed = listed_sums(links, entry, self.budget.left(), &self.budget.cancel);
             self.budget.spend(listed.as_ref().map(|(_, steps)| *steps))?;
             return listed.map(|(sums, _)| sums).ok_or(Fault::TooManyPaths);
         }
@@ -152,7 +155,7 @@ impl Decomposition<'_> {
             return Ok(Rc::clone(sums));
         }
         self.budget.spend(Some(BREAKING_STEPS * size(links)))?;
-        let sums: Rc<[f64]> = match listed_sums(links, entry, LISTING_STEPS * size(links)) {
+        let sums: Rc<[f64]> = match listed_sums(links, entry, LISTING_STEPS * size(links), &self.budget.cancel) {
             Some((sums, _)) => sums.into(),
             None => self.sums(links, members, entry, nesting)?.into(),
         };
@@ -162,8 +165,13 @@ impl Decomposition<'_> {
 }
 
 impl PathSums {
-    pub fn new(members: usize) -> Self {
-        Self { from_entry: vec![OnceLock::new(); members], by_length: Mutex::default(), spent: AtomicU64::new(0) }
+    pub fn new(members: usize, cancel: Cancel) -> Self {
+        Self {
+            from_entry: vec![OnceLock::new(); members],
+            by_length: Mutex::default(),
+            spent: AtomicU64::new(0),
+            cancel,
+        }
     }
 
     fn left(&self) -> u64 {
@@ -172,6 +180,7 @@ impl PathSums {
 
     /// None stands for more than was left. Each sum is charged once, so the verdict does not depend on threads.
     fn spend(&self, steps: Option<u64>) -> Result<(), Fault> {
+        Fault::check(&self.cancel)?;
         let steps = steps.unwrap_or(BUDGET_STEPS + 1);
         if self.spent.fetch_add(steps, Relaxed) + steps > BUDGET_STEPS { Err(Fault::TooManyPaths) } else { Ok(()) }
     }
@@ -181,7 +190,8 @@ impl PathSums {
         let inflow: Vec<(u32, f64)> =
             (0..).zip(values.iter_mut().map(std::mem::take)).filter(|&(_, value)| value > 0.0).collect();
         for (entry, value) in inflow {
-            let list_freely = || listed_sums(links, entry, LISTING_STEPS * size(links) + 4096).map(|(sums, _)| sums);
+            let list_freely =
+                || listed_sums(links, entry, LISTING_STEPS * size(links) + 4096, &self.cancel).map(|(sums, _)| sums);
             let mut unkept = None;
             let kept = self.from_entry[entry as usize].get_or_init(|| match list_freely() {
                 Some(sums) if links.nodes() <= CACHED_MEMBERS => Ok(Some(sums)),
@@ -196,6 +206,7 @@ impl PathSums {
             });
             let kept = kept.as_ref().map_err(|&fault| fault)?;
             let unkept = unkept.or_else(|| kept.is_none().then(list_freely).flatten());
+            Fault::check(&self.cancel)?;
             values.iter_mut().zip(kept.iter().chain(&unkept).flatten()).for_each(|(total, sum)| *total += value * sum);
         }
         Ok(())
@@ -209,7 +220,7 @@ impl PathSums {
             let shortest = depths_from(links, [entry].into_iter());
             let mut sums = vec![Vec::new(); links.nodes()];
             let free = LISTING_STEPS * size(links);
-            let steps = list(links, entry, max_links, free + self.left(), |node, length, product| {
+            let steps = list(links, entry, max_links, (free + self.left(), &self.cancel), |node, length, product| {
                 let (sums, index): (&mut Vec<f64>, _) =
                     (&mut sums[node as usize], length - shortest[node as usize] as usize);
                 if sums.len() <= index {

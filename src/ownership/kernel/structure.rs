@@ -12,6 +12,7 @@ use super::simple_paths::PathSums;
 use super::walks::WalkSums;
 use super::{Fault, GroupFault, Link, Links, Method, Register, depths_from};
 use crate::graph::{Condensation, NONE};
+use crate::runtime::threads::Cancel;
 
 /// A node's place is its position in the topological order.
 pub struct Structure {
@@ -23,6 +24,7 @@ pub struct Structure {
     pub is_backward: bool,
     pub(super) method: Method,
     group_at: Vec<u32>,
+    cancel: Cancel,
 }
 
 /// Members are numbered from 0, in order of place.
@@ -50,7 +52,13 @@ pub struct GroupSum {
 
 impl Structure {
     /// `register` is turned around already if `is_backward`. `owners` tells whose stakes are asked for.
-    pub fn new(register: Register, method: Method, owners: Option<&[bool]>, is_backward: bool) -> Self {
+    pub fn new(
+        register: Register,
+        method: Method,
+        owners: Option<&[bool]>,
+        is_backward: bool,
+        cancel: &Cancel,
+    ) -> Self {
         let Register { links: given, mut self_shares, .. } = register;
         if method != Method::Integrated {
             self_shares.clear();
@@ -95,14 +103,14 @@ impl Structure {
                 is_asked: members().map(|node| owners.is_none_or(|owners| owners[node as usize])).collect(),
                 is_held_from_outside: is_backward
                     && places.clone().any(|place| links[place].iter().any(|link| link.to >= places.end)),
-                paths: PathSums::new(places.len()),
+                paths: PathSums::new(places.len(), cancel.clone()),
                 walks: OnceLock::new(),
                 links: inner,
                 places,
             }
         };
         let groups = ranges.into_par_iter().map(group).collect();
-        let mut structure = Self { nodes, links, groups, is_backward, method, group_at };
+        let mut structure = Self { nodes, links, groups, is_backward, method, group_at, cancel: cancel.clone() };
         if method == Method::Integrated && !is_backward {
             for entry in structure.entries() {
                 structure.groups[structure.group_at[entry as usize] as usize].is_held_from_outside = true;
@@ -139,7 +147,7 @@ impl Structure {
         start: Option<u32>,
     ) -> Result<Option<Vec<f64>>, GroupFault> {
         let spread = if self.method == Method::Integrated {
-            let walks = group.walks.get_or_init(|| WalkSums::new(group)).as_ref().map_err(|&fault| fault);
+            let walks = group.walks.get_or_init(|| WalkSums::new(group, &self.cancel)).as_ref().map_err(|&fault| fault);
             walks.and_then(|walks| {
                 if self.is_backward {
                     walks.backward(group, values).map(Some)

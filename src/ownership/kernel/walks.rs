@@ -10,6 +10,7 @@ use std::sync::OnceLock;
 use super::linear::Solver;
 use super::structure::Group;
 use super::{Fault, Link, Links, TOLERANCE};
+use crate::runtime::threads::Cancel;
 
 /// Below this, e is rounding.
 const NOISE: f64 = 1e-13;
@@ -26,10 +27,11 @@ pub(super) struct WalkSums {
     escaping: f64,
     /// e G(s, s) for each member that is asked for.
     returning: OnceLock<Result<Vec<f64>, Fault>>,
+    cancel: Cancel,
 }
 
 impl WalkSums {
-    pub fn new(group: &Group) -> Result<Self, Fault> {
+    pub fn new(group: &Group, cancel: &Cancel) -> Result<Self, Fault> {
         // If walks diverge even without an owner that is asked for, then its own sum does.
         let pivot = group.is_asked.iter().position(|&is_asked| is_asked).unwrap_or(0);
         let (mut rest, mut into_pivot) = (Links::default(), Vec::new());
@@ -41,23 +43,31 @@ impl WalkSums {
         }
         let mut self_shares = group.self_shares.clone();
         let pivot_share = std::mem::take(&mut self_shares[pivot]);
-        let avoiding = Solver::new(rest, self_shares)?;
+        let avoiding = Solver::new(rest, self_shares, cancel)?;
         let mut from_pivot = vec![0.0; group.links.nodes()];
         group.links[pivot as u32].iter().for_each(|link| from_pivot[link.to as usize] = link.share);
-        avoiding.solve(&mut from_pivot)?;
+        avoiding.solve(&mut from_pivot, cancel)?;
         from_pivot[pivot] = 1.0;
         let escaping = 1.0 - pivot_share - arriving(&into_pivot, &from_pivot);
         if group.is_held_from_outside && escaping <= TOLERANCE {
             return Err(Fault::Diverges);
         }
         let escaping = if escaping.abs() < NOISE { 0.0 } else { escaping };
-        Ok(Self { pivot, avoiding, into_pivot, from_pivot, escaping, returning: OnceLock::new() })
+        Ok(Self {
+            pivot,
+            avoiding,
+            into_pivot,
+            from_pivot,
+            escaping,
+            returning: OnceLock::new(),
+            cancel: cancel.clone(),
+        })
     }
 
     /// Multiplies by e G, and returns the product with a.
     fn scaled_walks(&self, values: &mut [f64]) -> Result<f64, Fault> {
         let at_pivot = std::mem::take(&mut values[self.pivot]);
-        self.avoiding.solve(values)?;
+        self.avoiding.solve(values, &self.cancel)?;
         let reaching = at_pivot + arriving(&self.into_pivot, values);
         values
             .iter_mut()
