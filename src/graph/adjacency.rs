@@ -143,11 +143,6 @@ impl<T> Adjacency<T> {
         }
     }
 
-    #[inline]
-    pub fn prefetch_one(&self, node: u32) {
-        super::prefetch(&self.offsets, node as usize);
-    }
-
     pub fn pairs(&self) -> impl Iterator<Item = (u32, &T)> + Clone {
         (0..self.nodes() as u32).flat_map(move |node| self[node].iter().map(move |item| (node, item)))
     }

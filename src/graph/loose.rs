@@ -9,6 +9,8 @@ use foldhash::{HashMap, HashSet};
 use rayon::prelude::*;
 use unicode_normalization::UnicodeNormalization;
 
+use super::{LOOKAHEAD, prefetch};
+
 /// Makes the text that all loosely equal ids share, without allocating for each.
 #[derive(Default)]
 pub(crate) struct LooseKeys(String);
@@ -52,7 +54,10 @@ impl LooseKeys {
 
 /// A hash of each id's loose key. None of the ids may be NULL.
 pub(crate) fn loose_hashes(ids: &StringViewArray) -> Vec<u64> {
-    let hash = |keys: &mut LooseKeys, row| FixedState::default().hash_one(keys.of(ids.value(row)));
+    let hash = |keys: &mut LooseKeys, row: usize| {
+        prefetch(ids.value((row + LOOKAHEAD).min(ids.len() - 1)).as_bytes(), 0);
+        FixedState::default().hash_one(keys.of(ids.value(row)))
+    };
     (0..ids.len()).into_par_iter().with_min_len(4096).map_init(LooseKeys::default, hash).collect()
 }
 

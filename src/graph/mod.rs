@@ -5,6 +5,7 @@ mod ids;
 mod interner;
 mod loose;
 mod nodes;
+mod shard;
 mod strong;
 mod union_find;
 

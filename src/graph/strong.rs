@@ -1,6 +1,11 @@
 //! Strongly connected groups in topological order: Tarjan's method (1972), with an explicit stack.
 
-use super::{Adjacency, NONE};
+use rayon::prelude::*;
+
+use super::{Adjacency, NONE, prefetch};
+
+/// Fewer links are not worth a task.
+const LINKS_PER_TASK: usize = 1 << 14;
 
 pub(crate) struct Condensation {
     /// All nodes. The members of a group stand together, and every other link leads to a later node.
@@ -11,29 +16,38 @@ pub(crate) struct Condensation {
 
 impl Condensation {
     /// Covers what `roots` reach. What one root reaches first stands together, which is good for the cache.
-    pub fn of<T>(links: &Adjacency<T>, target: impl Fn(&T) -> u32, roots: impl Iterator<Item = u32>) -> Self {
+    pub fn of<T: Sync>(
+        links: &Adjacency<T>,
+        target: impl Fn(&T) -> u32 + Sync,
+        roots: impl Iterator<Item = u32>,
+    ) -> Self {
         const UNSEEN: u32 = 0;
         const DONE: u32 = NONE;
         // The lowest place on `open`, counted from 1, that a node is known to reach.
         let mut lowest = vec![UNSEEN; links.nodes()];
         let (mut order, mut cycles, mut open) = (Vec::with_capacity(links.nodes()), Vec::new(), Vec::new());
-        let mut path: Vec<(u32, u32, std::slice::Iter<T>)> = Vec::new();
+        // Each link's far end with the range of that node's links, so that going down waits for one fetch and not two.
+        let step = |node: u32| [node, links.range(node).start as u32, links.range(node).end as u32];
+        let steps: Vec<[u32; 3]> =
+            links.items().par_iter().with_min_len(LINKS_PER_TASK).map(|link| step(target(link))).collect();
+        let mut path: Vec<(u32, u32, std::slice::Iter<[u32; 3]>)> = Vec::new();
         for root in roots {
-            let mut entering = (lowest[root as usize] == UNSEEN).then_some(root);
+            let mut entering = (lowest[root as usize] == UNSEEN).then(|| step(root));
             loop {
-                if let Some(node) = entering.take() {
+                if let Some([node, start, end]) = entering.take() {
                     open.push(node);
                     lowest[node as usize] = open.len() as u32;
-                    for link in &links[node] {
-                        super::prefetch(&lowest, target(link) as usize);
-                        links.prefetch_one(target(link));
+                    let onward = &steps[start as usize..end as usize];
+                    for &[next, start, _] in onward {
+                        prefetch(&lowest, next as usize);
+                        prefetch(&steps, start as usize);
                     }
-                    path.push((node, open.len() as u32, links[node].iter()));
+                    path.push((node, open.len() as u32, onward.iter()));
                 }
                 let Some((node, place, rest)) = path.last_mut() else { break };
                 let (node, place) = (*node as usize, *place);
-                if let Some(next) = rest.next().map(&target) {
-                    match lowest[next as usize] {
+                if let Some(&next) = rest.next() {
+                    match lowest[next[0] as usize] {
                         UNSEEN => entering = Some(next),
                         reached => lowest[node] = lowest[node].min(reached),
                     }

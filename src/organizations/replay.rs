@@ -8,14 +8,14 @@ use datafusion::arrow::compute::concat;
 use foldhash::HashMap;
 use rayon::prelude::*;
 
-use super::kernel::{Change, Event, Forest, InvalidChange};
+use super::kernel::{Change, Event, Forest, InvalidChange, Scout};
 use super::log::{self, Entry, at_seq};
 use super::memory::Membership;
-use super::signatures::{CHANGES, EventColumn, LABEL, LENIENT, NODE, OTHER};
+use super::signatures::{CHANGES, ChangeKind, EventColumn, LABEL, LENIENT, NODE, OTHER};
 use super::state::{History, Snapshot};
 use crate::error::{Error, Result, counted, error};
 use crate::function::{BATCH_ROWS, OutputColumn, Run, Table};
-use crate::graph::{Keys, LOOKAHEAD, NONE, Nodes, take_indices};
+use crate::graph::{Keys, NONE, Nodes, take_indices};
 
 pub(super) struct EventRow {
     seq: i64,
@@ -25,6 +25,9 @@ pub(super) struct EventRow {
 
 pub(super) struct Replay {
     forest: Forest,
+    scout: Scout,
+    /// The most that the forest has had.
+    reserved_edges: usize,
     /// Those of the snapshot in order, and then the others in order.
     pub ids: ArrayRef,
     /// How many of the ids come first.
@@ -92,7 +95,8 @@ impl Replay {
         let mut forest =
             snapshot.map(|snapshot| Forest::load(&snapshot.flat, &earlier_labels, ids.len())).unwrap_or_default();
         forest.last_id = snapshot.map_or(0, |snapshot| snapshot.last_id);
-        let mut replay = Self { forest, ids, sorted, labels, entries, next: 0, passed_over };
+        let (scout, reserved_edges) = (Scout::default(), forest.edge_count);
+        let mut replay = Self { forest, scout, reserved_edges, ids, sorted, labels, entries, next: 0, passed_over };
         // What applied strictly applies leniently in the same way.
         for entry in applied.iter().filter(|entry| Some(entry.seq) > snapshot.map(|snapshot| snapshot.last_seq)) {
             run.cancel().check()?;
@@ -145,13 +149,13 @@ impl Replay {
 
     /// Applies changes until there is a batch of events, or none is left.
     pub fn advance(&mut self, run: &Run) -> Result<Vec<EventRow>> {
-        let (mut rows, edges_before, is_lenient) = (Vec::new(), self.forest.edge_capacity(), run.options.get(&LENIENT));
+        let (mut rows, is_lenient) = (Vec::new(), run.options.get(&LENIENT));
         while rows.len() < BATCH_ROWS
             && let Some(&entry) = self.entries.get(self.next)
         {
             run.cancel().check()?;
-            if let Some(further) = self.entries.get(self.next + LOOKAHEAD / 2) {
-                self.forest.prefetch(self.entries[self.next + LOOKAHEAD / 4].ends, further.ends);
+            if let Some(coming) = self.entries.get(self.next + Scout::LEAD) {
+                self.scout.advance(&self.forest, coming.ends, coming.kind == ChangeKind::RemoveEdge);
             }
             self.next += 1;
             self.apply(&entry, is_lenient, &mut rows).map_err(|invalid| {
@@ -161,7 +165,9 @@ impl Replay {
                 at_seq(run, entry.seq, self.describe(run, invalid).with_help(format!("{help}{hint}")))
             })?;
         }
-        run.reserve(self.forest.edge_capacity().saturating_sub(edges_before) * Forest::BYTES_PER_EDGE)?;
+        let more = self.forest.edge_count.saturating_sub(self.reserved_edges);
+        self.reserved_edges += more;
+        run.reserve(more * Forest::BYTES_PER_EDGE)?;
         if self.is_done() && self.passed_over > 0 {
             let rows = counted(std::mem::take(&mut self.passed_over), "row");
             run.environment

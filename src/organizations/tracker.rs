@@ -171,7 +171,7 @@ impl<N: Clone + Ord + Hash + Debug, L: Clone + Eq + Hash> Tracker<N, L> {
         let members: Vec<_> = (0..self.nodes.len() as u32).map(member).collect();
         let mut ascending: Vec<u32> = self.forest.present_nodes().collect();
         ascending.sort_unstable_by_key(|&index| &self.nodes[index as usize]);
-        let problems = hard_test(&members, ascending.into_iter(), self.forest.edges().map(|(ends, _)| ends));
+        let problems = hard_test(&members, ascending.into_iter(), self.forest.edges());
         problems.into_iter().map(|(problem, id, index)| (problem, id, &self.nodes[index as usize])).collect()
     }
 }

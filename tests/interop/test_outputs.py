@@ -5,6 +5,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.dataset as ds
+import pyarrow.parquet as pq
 import pytest
 from command import succeed
 
@@ -47,3 +48,37 @@ def test_arrow(outputs):
     table = pa.ipc.open_file(outputs / "one.arrow").read_all()
     assert table.filter(pc.field("owner") < "C").sort_by("owner")["land"].to_pylist() == LANDS
     assert pl.read_ipc(outputs / "one.arrow").sort("owner")["path"].to_list() == [["Ada"], ["Ben"], ["Cleo"]]
+
+
+@pytest.mark.parametrize("count", [1, 9, 300_000])
+def test_each_encoding_of_numbers_and_text(tmp_path, count):
+    """Distinct values, few, runs and NULLs, in pages and row groups that end anywhere."""
+    rows = range(count)
+    numbers = {
+        "distinct": [row * 0x9E3779B97F4A7C15 % 2**63 - 2**62 for row in rows],
+        "ascending": list(rows),
+        "few": [row * row % 11 if row % 5 else None for row in rows],
+        "runs": [row // 13 if row // 40_000 != 1 else None for row in rows],
+        "same": [7] * count,
+        "none": [None] * count,
+    }
+    kinds = {"integer": pa.int64(), "float": pa.float64(), "text": pa.string()}
+    given = pa.table(
+        {
+            f"{name}_{kind}": pa.array(values, pa.int64()).cast(data_type, safe=False)
+            for name, values in numbers.items()
+            for kind, data_type in kinds.items()
+        }
+    )
+    pq.write_table(given, tmp_path / "in.parquet")
+    path = tmp_path / "out.parquet"
+    succeed("sql", f"FROM '{tmp_path}/in.parquet' ORDER BY ascending_integer", "-o", path)
+    assert pq.read_table(path).equals(given)
+    assert pl.read_parquet(path).equals(pl.from_arrow(given))
+    assert duckdb.sql(f"FROM '{path}'").fetchall() == duckdb.sql(f"FROM '{tmp_path}/in.parquet'").fetchall()
+    # These are pruned by the statistics.
+    for column in ["distinct_integer", "distinct_float", "distinct_text", "runs_text"]:
+        value = given[column][-1].as_py()
+        expected = pc.sum(pc.equal(given[column], value)).as_py()
+        assert pq.read_table(path, filters=[(column, "=", value)]).num_rows == expected
+        assert pl.scan_parquet(path).filter(pl.col(column) == value).collect().height == expected

@@ -142,27 +142,42 @@ pub fn random_log(seed: u64, length: usize) -> [Rows; 3] {
     [log, events, members.collect()]
 }
 
+fn assert_as_naive(seed: u64, steps: usize, draw: impl Fn(&Naive, &mut fastrand::Rng) -> Change<u32, u32>) {
+    let (mut naive, mut tracker, mut random) = (Naive::default(), Tracker::new(), fastrand::Rng::with_seed(seed));
+    let (sender, heard) = std::sync::mpsc::channel();
+    tracker.add_listener(move |event: &Event<u32>| sender.send(*event).unwrap());
+    for step in 0..steps {
+        let change = draw(&naive, &mut random);
+        let events = tracker.apply(change).unwrap();
+        assert_eq!(heard.try_iter().collect::<Vec<_>>(), events);
+        let row = |e: &Event<u32>| row![e.kind.name(), e.organization, blank(e.other), e.label, e.size];
+        assert_eq!(events.iter().map(row).collect::<Rows>(), naive.apply(change), "seed {seed}, {step}: {change:?}");
+        assert_eq!(tracker.check(), []);
+        assert_eq!(tracker.members().count(), naive.labels.len());
+        assert!(tracker.members().all(|member| naive.groups[&member.organization].contains(member.node)));
+    }
+}
+
 #[test]
 fn every_change_matches_a_recomputation_and_passes_the_hard_test() {
     for seed in 0..30 {
-        let (mut naive, mut tracker, mut random) = (Naive::default(), Tracker::new(), fastrand::Rng::with_seed(seed));
-        let (sender, heard) = std::sync::mpsc::channel();
-        tracker.add_listener(move |event: &Event<u32>| sender.send(*event).unwrap());
-        for step in 0..400 {
-            let change = naive.random_change(&mut random, 3 + seed as u32);
-            let events = tracker.apply(change).unwrap();
-            assert_eq!(heard.try_iter().collect::<Vec<_>>(), events);
-            let row = |e: &Event<u32>| row![e.kind.name(), e.organization, blank(e.other), e.label, e.size];
-            assert_eq!(
-                events.iter().map(row).collect::<Rows>(),
-                naive.apply(change),
-                "seed {seed}, {step}: {change:?}"
-            );
-            assert_eq!(tracker.check(), []);
-            assert_eq!(tracker.members().count(), naive.labels.len());
-            assert!(tracker.members().all(|member| naive.groups[&member.organization].contains(member.node)));
-        }
+        assert_as_naive(seed, 400, |naive, random| naive.random_change(random, 3 + seed as u32));
     }
+}
+
+#[test]
+fn so_do_changes_at_hubs_whose_links_are_indexed() {
+    assert_as_naive(1, 1500, |naive, random| {
+        let hub = random.u32(..2);
+        match naive.random_change(random, 60) {
+            Change::RemoveEdge(..) if naive.edges.len() < 130 => {
+                Change::SetLabel(*naive.nodes.last().unwrap(), Some(8))
+            }
+            Change::Clear => Change::SetLabel(*naive.nodes.first().unwrap(), Some(7)),
+            Change::AddEdge(_, other) if naive.nodes.contains(&hub) => Change::AddEdge(hub, other),
+            change => change,
+        }
+    });
 }
 
 #[test]

@@ -1,17 +1,11 @@
 //! A forest as flat arrays, which load without a search for its trees.
-//!
-//! Hashing every edge would take longer than all the rest of loading. So an edge enters the table of edges only when a
-//! change touches it, and is found by a scan of its ends' links. Once these scans have cost as much as hashing all the
-//! edges would, that is done, which keeps the changes to a hub from taking quadratic time.
 
 use datafusion::arrow::buffer::ScalarBuffer;
 use rayon::prelude::*;
 
-use super::forest::{Edge, Forest, Group, Link, Node, key};
+use super::edges::key;
+use super::forest::{Forest, Group, Link, Node};
 use crate::graph::NONE;
-
-/// Scanning this many links costs about as much as hashing one.
-const SCANS_PER_HASH: usize = 16;
 
 /// A node's index is its position. [`NONE`] stands for no label and no group.
 pub struct Flat {
@@ -56,7 +50,6 @@ impl Forest {
             *end += node.links.len() as u64;
             Some(*end)
         });
-        let counted = self.edges.iter().filter(|(ends, edge)| edge.copies > 1 || ends[0] == ends[1]);
         let flat = Flat {
             labels: nodes().map(|node| mapped(node.label, &new_labels)).collect(),
             groups: nodes().map(|node| mapped(node.group, &new_groups)).collect(),
@@ -66,8 +59,10 @@ impl Forest {
                 .flat_map(|node| &node.links)
                 .map(|link| mapped(link.to, &new_nodes) << 1 | u32::from(link.in_tree))
                 .collect(),
-            counted_edges: counted
-                .flat_map(|(ends, edge)| [mapped(ends[0], &new_nodes), mapped(ends[1], &new_nodes), edge.copies])
+            counted_edges: self
+                .copies
+                .iter()
+                .flat_map(|(ends, &copies)| [mapped(ends[0], &new_nodes), mapped(ends[1], &new_nodes), copies])
                 .collect(),
             group_ids: groups().map(|group| group.id).collect(),
             group_sizes: groups().map(|group| group.size as u32).collect(),
@@ -87,6 +82,7 @@ impl Forest {
                 depth: flat.depths[index],
                 mark: 0,
                 is_present: true,
+                is_indexed: false,
             }
         };
         let group = |place: usize| Group {
@@ -99,45 +95,8 @@ impl Forest {
         forest.nodes.par_extend((0..flat.labels.len()).into_par_iter().map(node));
         forest.groups.extend((0..flat.group_ids.len()).map(group));
         forest.added.extend(0..flat.labels.len() as u32);
-        forest.scan_budget = Some(flat.links.len() * SCANS_PER_HASH);
-        for &[a, b, copies] in flat.counted_edges.as_chunks().0 {
-            forest.index_edge(a, b);
-            forest.edges.entry(key(a, b)).or_default().copies = copies;
-        }
+        forest.edge_count = flat.links.len() / 2;
+        forest.copies.extend(flat.counted_edges.as_chunks().0.iter().map(|&[a, b, copies]| (key(a, b), copies)));
         forest
-    }
-
-    /// Puts an edge into the table of edges, if it exists and is not there yet.
-    #[inline]
-    pub(super) fn index_edge(&mut self, a: u32, b: u32) {
-        if let Some(budget) = self.scan_budget
-            && a != b
-            && self.has_node(a)
-            && self.has_node(b)
-            && !self.edges.contains_key(&key(a, b))
-        {
-            self.scan_for_edge(key(a, b), budget);
-        }
-    }
-
-    fn scan_for_edge(&mut self, ends: [u32; 2], budget: usize) {
-        let links = ends.map(|end| &self.nodes[end as usize].links);
-        let position = |side: usize| links[side].iter().position(|link| link.to == ends[1 - side]);
-        let shorter = usize::from(links[1].len() < links[0].len());
-        let mut cost = links[shorter].len();
-        if position(shorter).is_some() {
-            cost += links[1 - shorter].len();
-            let positions = [0, 1].map(|side| position(side).unwrap_or(0) as u32);
-            self.edges.insert(ends, Edge { positions, copies: 1 });
-        }
-        self.scan_budget = budget.checked_sub(cost);
-        if self.scan_budget.is_none() {
-            for (index, node) in (0..).zip(&self.nodes) {
-                for (position, link) in (0..).zip(&node.links) {
-                    let edge = self.edges.entry(key(index, link.to)).or_insert(Edge { positions: [0; 2], copies: 1 });
-                    edge.positions[usize::from(index > link.to)] = position;
-                }
-            }
-        }
     }
 }

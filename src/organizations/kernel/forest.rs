@@ -8,7 +8,7 @@ use smallvec::SmallVec;
 
 use super::split::Search;
 use super::{Change, Event, EventKind, Order};
-use crate::graph::{NONE, prefetch};
+use crate::graph::NONE;
 
 #[derive(Debug, Clone, Copy)]
 #[repr(C, packed)]
@@ -28,21 +28,25 @@ pub(super) struct Node {
     pub group: u32,
     /// One more than that of its parent in the tree. It only steers how trees are regrown.
     pub depth: u32,
+    /// Tells the search and the piece that last came by.
     pub mark: u64,
     pub is_present: bool,
+    /// Whether its links are in `positions`.
+    pub is_indexed: bool,
 }
 
 impl Node {
     fn absent() -> Self {
-        Self { links: SmallVec::new(), label: NONE, group: NONE, depth: 0, mark: 0, is_present: false }
+        Self {
+            links: SmallVec::new(),
+            label: NONE,
+            group: NONE,
+            depth: 0,
+            mark: 0,
+            is_present: false,
+            is_indexed: false,
+        }
     }
-}
-
-#[derive(Debug, Clone, Copy, Default)]
-pub(super) struct Edge {
-    /// Where it stands among the links of its lower and of its higher end.
-    pub positions: [u32; 2],
-    pub copies: u32,
 }
 
 /// An organization. Nodes point at a place and not an id, so that ids can change hands at no cost.
@@ -75,9 +79,12 @@ impl<N> InvalidChange<N> {
 #[derive(Default)]
 pub struct Forest {
     pub(super) nodes: Vec<Node>,
-    pub(super) edges: HashMap<[u32; 2], Edge>,
-    /// Set while `edges` lacks some, in a forest that was loaded; see `flat.rs`.
-    pub(super) scan_budget: Option<usize>,
+    /// Of each loop, and of each edge that is there more than once, by its lower and higher end.
+    pub(super) copies: HashMap<[u32; 2], u32>,
+    /// For a hub and a neighbour, where that stands among the hub's links.
+    pub(super) positions: HashMap<[u32; 2], u32>,
+    /// Of the distinct edges that are no loops.
+    pub edge_count: usize,
     pub(super) groups: Vec<Group>,
     free_groups: Vec<u32>,
     /// The nodes added since the last `clear`, which so costs no more than they did.
@@ -89,25 +96,12 @@ pub struct Forest {
     pub(super) search: Search,
 }
 
-pub(super) fn key(a: u32, b: u32) -> [u32; 2] {
-    [a.min(b), a.max(b)]
-}
-
 impl Forest {
     pub const BYTES_PER_NODE: usize = size_of::<Node>() + size_of::<Group>() + 32;
     pub const BYTES_PER_EDGE: usize = 80;
 
-    pub fn edge_capacity(&self) -> usize {
-        self.edges.capacity()
-    }
-
     pub fn label(&self, node: u32) -> u32 {
         self.nodes[node as usize].label
-    }
-
-    /// Each distinct edge with its number of copies, in a forest that was not loaded.
-    pub fn edges(&self) -> impl Iterator<Item = ([u32; 2], u32)> + Clone {
-        self.edges.iter().map(|(&ends, edge)| (ends, edge.copies))
     }
 
     pub fn present_nodes(&self) -> impl Iterator<Item = u32> {
@@ -124,14 +118,6 @@ impl Forest {
     pub fn rename(&mut self, node: u32, id: i64) {
         if let Some(group) = self.groups.get_mut(self.nodes[node as usize].group as usize) {
             group.id = id;
-        }
-    }
-
-    /// Prefetches for two later changes: the nodes of the further, and the neighbours of the nearer.
-    pub fn prefetch(&self, nearer: [u32; 2], further: [u32; 2]) {
-        further.into_iter().for_each(|node| prefetch(&self.nodes, node as usize));
-        for node in nearer.into_iter().filter_map(|node| self.nodes.get(node as usize)) {
-            node.links.iter().take(4).for_each(|link| prefetch(&self.nodes, link.to as usize));
         }
     }
 
@@ -159,7 +145,7 @@ impl Forest {
             Change::RemoveNode(node) => {
                 self.require(node)?;
                 self.leave(node, order);
-                self.edges.remove(&[node, node]);
+                self.copies.remove(&[node, node]);
                 while let Some(link) = self.nodes[node as usize].links.last() {
                     self.unlink(node, link.to);
                 }
@@ -174,10 +160,7 @@ impl Forest {
             }
             Change::AddEdge(a, b) => self.require(a).and(self.require(b)).map(|()| self.add_edge(a, b))?,
             Change::RemoveEdge(a, b) => {
-                self.index_edge(a, b);
-                let edge = self.edges.get_mut(&key(a, b)).ok_or(InvalidChange::NoEdge(a, b))?;
-                edge.copies -= 1;
-                if edge.copies == 0 && self.unlink(a, b) {
+                if !self.remove_copy(a, b).ok_or(InvalidChange::NoEdge(a, b))? && self.unlink(a, b) {
                     self.split(self.nodes[a as usize].group, &[a, b], order);
                 }
             }
@@ -191,7 +174,7 @@ impl Forest {
         self.groups.sort_unstable_by_key(|group| group.id);
         (0..self.groups.len() as u32).for_each(|group| self.dissolve(group));
         self.added.drain(..).for_each(|node| self.nodes[node as usize] = Node::absent());
-        (self.groups, self.free_groups, self.edges, self.scan_budget) = Default::default();
+        (self.groups, self.free_groups, self.copies, self.positions, self.edge_count) = Default::default();
     }
 
     pub(super) fn report(&mut self, kind: EventKind, group: u32, other: Option<i64>) {
@@ -222,51 +205,16 @@ impl Forest {
         self.report(EventKind::Removed, group, None);
     }
 
-    /// Marks the end of an edge that is at `node`.
-    pub(super) fn set_in_tree(&mut self, node: u32, neighbour: u32, in_tree: bool) {
-        let links = &self.nodes[node as usize].links;
-        // The links in the node's own cache line are quicker to search than the table of edges.
-        let near = links.iter().take(links.inline_size()).position(|link| link.to == neighbour);
-        let position = near.unwrap_or_else(|| {
-            self.index_edge(node, neighbour);
-            self.edges[&key(node, neighbour)].positions[usize::from(node > neighbour)] as usize
-        });
-        self.nodes[node as usize].links[position].in_tree = in_tree;
-    }
-
     fn add_edge(&mut self, a: u32, b: u32) {
-        self.index_edge(a, b);
-        let ends = key(a, b);
-        let edge = self.edges.entry(ends).or_default();
-        edge.copies += 1;
-        if edge.copies > 1 || a == b {
+        if self.add_copy(a, b) {
             return;
         }
-        edge.positions = ends.map(|end| self.nodes[end as usize].links.len() as u32);
         let [first, second] = [a, b].map(|end| (self.nodes[end as usize].label, self.nodes[end as usize].group));
         let in_tree = first.0 == second.0 && first.1 != second.1;
         if in_tree {
             self.merge(&mut [(first.1, a), (second.1, b)], 0);
         }
-        self.nodes[a as usize].links.push(Link { to: b, in_tree });
-        self.nodes[b as usize].links.push(Link { to: a, in_tree });
-    }
-
-    /// Removes all copies of an edge, and tells whether it was in a tree.
-    fn unlink(&mut self, a: u32, b: u32) -> bool {
-        self.index_edge(a, b);
-        let Some(edge) = self.edges.remove(&key(a, b)).filter(|_| a != b) else { return false };
-        let mut was_in_tree = false;
-        for (end, position) in key(a, b).into_iter().zip(edge.positions) {
-            let links = &mut self.nodes[end as usize].links;
-            was_in_tree = links.swap_remove(position as usize).in_tree;
-            if let Some(moved) = links.get(position as usize)
-                && let Some(edge) = self.edges.get_mut(&key(end, moved.to))
-            {
-                edge.positions[usize::from(end > moved.to)] = position;
-            }
-        }
-        was_in_tree
+        self.link(a, b, in_tree);
     }
 
     /// Merges distinct groups, each given with the member at which it is joined, directly or through `joining` further
@@ -303,7 +251,6 @@ impl Forest {
         (joined.label, joined.group, joined.depth) = (label, group, depth);
         for (_, neighbour) in groups {
             self.set_in_tree(node, neighbour, true);
-            self.set_in_tree(neighbour, node, true);
         }
     }
 
@@ -314,8 +261,7 @@ impl Forest {
         if std::mem::replace(&mut leaving.label, NONE) == NONE {
             return;
         }
-        let branches: Vec<u32> =
-            leaving.links.iter_mut().filter_map(|link| std::mem::take(&mut link.in_tree).then_some(link.to)).collect();
+        let branches: Vec<u32> = leaving.links.iter().filter(|link| link.in_tree).map(|link| link.to).collect();
         branches.iter().for_each(|&neighbour| self.set_in_tree(neighbour, node, false));
         self.groups[group as usize].size -= 1;
         if branches.is_empty() { self.dissolve(group) } else { self.split(group, &branches, order) }

@@ -1,9 +1,12 @@
 //! Organizations over dense indices.
 
 mod components;
+mod edges;
 mod flat;
 mod forest;
 mod hard_test;
+mod piece;
+mod scout;
 mod split;
 mod stable_ids;
 
@@ -11,6 +14,7 @@ pub(super) use components::{link, smallest_members};
 pub(super) use flat::Flat;
 pub(super) use forest::{Forest, InvalidChange};
 pub(super) use hard_test::hard_test;
+pub(super) use scout::Scout;
 pub(super) use stable_ids::{Overlap, first_new_id, keep_ids};
 
 /// One change to a graph with nodes `N` and labels `L`.

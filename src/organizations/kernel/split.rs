@@ -1,62 +1,38 @@
 //! What becomes of an organization whose tree is cut into pieces.
 //!
 //! All pieces are searched in turns until only one is unfinished (Even and Shiloach, 1981), so the largest is never
-//! searched whole. The nodes of the finished pieces are then hung on it again, each as near to its root as an edge
-//! allows: the mean depth of a tree is what a random cut costs. What cannot be hung on breaks away.
+//! searched whole. The finished pieces are then hung on it again, each node as near to its root as can be:
+//! the mean depth of a tree is what a random cut costs. What cannot be hung on breaks away.
 
 use std::cmp::Reverse;
 
 use super::forest::{Forest, Node};
+use super::piece::Piece;
 use super::{EventKind, Order};
-use crate::graph::{NONE, prefetch};
+use crate::graph::NONE;
 
-/// Few enough that a hub does not hold up the other pieces.
-const LINKS_PER_TURN: usize = 16;
 /// The piece with the root is nearly always the largest, so the others get this many turns for each of its own.
-const TURNS_BELOW: usize = 4;
-
-/// A node, and the neighbour from which it was reached.
-type Visit = (u32, u32);
-
-#[derive(Default)]
-struct Piece {
-    visits: Vec<Visit>,
-    next_visit: usize,
-    next_link: usize,
-}
+const TURNS_BELOW: usize = 16;
 
 /// Buffers that are kept between changes.
 #[derive(Default)]
 pub(super) struct Search {
     pieces: Vec<Piece>,
-    unfinished: Vec<usize>,
-    queue: Vec<Visit>,
-    /// Ways to hang a node on the unsearched piece, each with the depth that it gives. The shallowest is last.
-    anchors: Vec<(u32, Visit)>,
+    /// The numbers of pieces: those still searched, and later those to hang next.
+    waiting: Vec<usize>,
+    /// Nodes, each with the neighbour from which it was reached.
+    queue: Vec<(u32, u32)>,
     /// The last mark that was used.
     mark: u64,
 }
 
-impl Piece {
-    /// Returns whether there is more to do.
-    fn advance(&mut self, nodes: &[Node]) -> bool {
-        let (node, from) = self.visits[self.next_visit];
-        let links = &nodes[node as usize].links[self.next_link..];
-        for link in links.iter().take(LINKS_PER_TURN) {
-            // Those outside the tree are fetched too: they may become anchors.
-            prefetch(nodes, link.to as usize);
-            if link.in_tree && link.to != from {
-                self.visits.push((link.to, node));
-            }
-        }
-        if links.len() > LINKS_PER_TURN {
-            self.next_link += LINKS_PER_TURN;
-        } else {
-            (self.next_visit, self.next_link) = (self.next_visit + 1, 0);
-        }
-
-        self.next_visit < self.visits.len()
-    }
+/// The pieces of one tree, once all but one are searched.
+struct Cut {
+    pieces: Vec<Piece>,
+    unsearched: usize,
+    /// The first piece's mark. Those of the others follow.
+    first_mark: u64,
+    label: u32,
 }
 
 struct Part {
@@ -83,65 +59,57 @@ impl Forest {
         }
     }
 
-    /// Searches all pieces but one to their end, and returns the number of that one.
-    fn search_pieces(&mut self, seeds: &[u32]) -> usize {
-        let Search { pieces, unfinished, .. } = &mut self.search;
+    fn search_pieces(&mut self, seeds: &[u32]) -> Cut {
+        let (mut pieces, first_mark) = (std::mem::take(&mut self.search.pieces), self.search.mark + 1);
+        self.search.mark += seeds.len() as u64;
         pieces.resize_with(seeds.len(), Piece::default);
-        for (piece, &seed) in pieces.iter_mut().zip(seeds) {
-            piece.visits.clear();
-            piece.visits.push((seed, NONE));
-            (piece.next_visit, piece.next_link) = (0, 0);
-        }
-        unfinished.clear();
+        pieces.iter_mut().zip(seeds).for_each(|(piece, &seed)| piece.begin(seed));
+        let unfinished = &mut self.search.waiting;
         unfinished.extend(0..seeds.len());
         let shallowest = (0..seeds.len()).min_by_key(|&number| self.nodes[seeds[number] as usize].depth).unwrap_or(0);
-        let mut turn = 0;
+        // It goes last, since another is mostly finished in its first turn.
+        let mut turn = (shallowest + 1) % seeds.len();
         while unfinished.len() > 1 {
             let number = unfinished[turn];
             let turns = if number == shallowest { 1 } else { TURNS_BELOW };
-            if (0..turns).all(|_| pieces[number].advance(&self.nodes)) {
+            if (0..turns).all(|_| pieces[number].advance(&mut self.nodes, first_mark + number as u64)) {
                 turn += 1;
             } else {
                 unfinished.swap_remove(turn);
             }
             turn = if turn < unfinished.len() { turn } else { 0 };
         }
-        unfinished[0]
+        let unsearched = unfinished.pop().unwrap_or(0);
+        pieces[unsearched].is_hung = true;
+        Cut { pieces, unsearched, first_mark, label: self.nodes[seeds[0] as usize].label }
     }
 
-    /// Queues a node that is still marked `loose`, and tells whether it was.
-    #[inline]
-    fn place(&mut self, visit: Visit, depth: u32, loose: u64) -> bool {
-        let node = &mut self.nodes[visit.0 as usize];
-        let is_loose = node.mark == loose;
-        if is_loose {
-            (node.mark, node.depth) = (loose + 1, depth);
-            self.search.queue.push(visit);
-        }
-        is_loose
-    }
-
-    /// Grows trees from the queue and the anchors, breadth first, through the nodes marked `loose`, and puts all of
-    /// them into `group`.
-    fn regrow(&mut self, group: u32, loose: u64) {
-        let mut next = 0;
-        loop {
-            let waiting = self.search.queue.get(next).copied();
-            let depth = waiting.map_or(u32::MAX, |(node, _)| self.nodes[node as usize].depth.saturating_add(1));
-            if let Some((depth, (node, anchor))) = self.search.anchors.pop_if(|anchor| anchor.0 <= depth) {
-                if self.place((node, anchor), depth, loose) {
-                    self.set_in_tree(anchor, node, true);
-                }
+    /// Puts a piece into `group` if it is a root or has an edge to one that is hung, and then all that it leads to.
+    /// Calls `visit` with each.
+    fn hang_from(&mut self, cut: &mut Cut, first: usize, is_root: bool, group: u32, mut visit: impl FnMut(&Piece)) {
+        self.search.waiting.push(first);
+        while let Some(number) = self.search.waiting.pop() {
+            if cut.pieces[number].is_hung {
                 continue;
             }
-            let Some((node, from)) = waiting else { return };
-            for position in 0..self.nodes[node as usize].links.len() {
-                let to = self.nodes[node as usize].links[position].to;
-                let in_tree = to == from || self.place((to, node), depth, loose);
-                self.nodes[node as usize].links[position].in_tree = in_tree;
+            let (mut piece, known) = (std::mem::take(&mut cut.pieces[number]), self.search.waiting.len());
+            // A neighbour with the same label was in the same organization.
+            let has_anchors = piece.find_anchors(&self.nodes, |node| {
+                let other = node.mark.checked_sub(cut.first_mark).map_or(cut.unsearched, |other| other as usize);
+                let (is_alike, is_hung) = (node.label == cut.label, cut.pieces[other].is_hung);
+                self.search.waiting.extend((is_alike && !is_hung && other != number).then_some(other));
+                is_alike && is_hung
+            });
+            if is_root && number == first {
+                piece.take_root();
             }
-            self.nodes[node as usize].group = group;
-            next += 1;
+            if has_anchors || is_root {
+                piece.hang(self, group);
+                visit(&piece);
+            } else {
+                self.search.waiting.truncate(known);
+            }
+            cut.pieces[number] = piece;
         }
     }
 
@@ -150,45 +118,24 @@ impl Forest {
         if seeds.len() < 2 {
             return;
         }
-        let unsearched = self.search_pieces(seeds);
-        let pieces = std::mem::take(&mut self.search.pieces);
-        let searched = || {
-            pieces
-                .iter()
-                .enumerate()
-                .filter(|&(number, _)| number != unsearched)
-                .flat_map(|(_, piece)| &piece.visits)
-                .map(|visit| visit.0)
-        };
-        self.search.mark += 2;
-        let loose = self.search.mark - 1;
-        searched().for_each(|node| self.nodes[node as usize].mark = loose);
-
-        for node in searched() {
-            let links = self.nodes[node as usize].links.iter().filter(|link| !link.in_tree);
-            let neighbours = links.map(|link| (&self.nodes[link.to as usize], link.to));
-            let anchors = neighbours.filter(|(neighbour, _)| neighbour.group == group && neighbour.mark < loose);
-            self.search.anchors.extend(anchors.map(|(anchor, to)| (anchor.depth.saturating_add(1), (node, to))).min());
-        }
-        self.search.anchors.sort_unstable_by_key(|anchor| Reverse(anchor.0));
-        self.search.queue.clear();
-        self.regrow(group, loose);
-
-        let mut parts = Vec::new();
-        for node in searched() {
-            self.search.queue.clear();
-            if self.place((node, NONE), 0, loose) {
-                let part = self.new_group(self.groups[group as usize].label, 0);
-                self.regrow(part, loose);
-                let (size, members) = (self.search.queue.len(), self.search.queue.iter().map(|visit| visit.0));
-                parts.push(Part { group: part, size, smallest: members.min_by(|&a, &b| order(a, b)).unwrap_or(node) });
-                self.groups[part as usize].size = size;
-                self.groups[group as usize].size -= size;
+        let (mut cut, mut parts) = (self.search_pieces(seeds), Vec::new());
+        (0..seeds.len()).for_each(|number| self.hang_from(&mut cut, number, false, group, |_| {}));
+        for (number, &seed) in seeds.iter().enumerate() {
+            if cut.pieces[number].is_hung {
+                continue;
             }
+            let (part, mut size, mut smallest) = (self.new_group(cut.label, 0), 0, seed);
+            self.hang_from(&mut cut, number, true, part, |piece| {
+                size += piece.nodes().len();
+                smallest = piece.nodes().fold(smallest, |a, b| std::cmp::min_by(a, b, |&a, &b| order(a, b)));
+            });
+            parts.push(Part { group: part, size, smallest });
+            self.groups[part as usize].size = size;
+            self.groups[group as usize].size -= size;
         }
-        self.search.pieces = pieces;
+        self.search.pieces = cut.pieces;
         if !parts.is_empty() {
-            self.name_parts(group, seeds[unsearched], parts, order);
+            self.name_parts(group, seeds[cut.unsearched], parts, order);
         }
     }
 

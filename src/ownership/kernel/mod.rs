@@ -8,6 +8,7 @@ mod bound_totals;
 mod largest_paths;
 mod linear;
 mod messages;
+mod placing;
 mod register;
 mod screen;
 mod simple_paths;

@@ -8,6 +8,7 @@ use std::sync::OnceLock;
 
 use rayon::prelude::*;
 
+use super::placing::place;
 use super::simple_paths::PathSums;
 use super::walks::WalkSums;
 use super::{Fault, GroupFault, Link, Links, Method, Register, depths_from};
@@ -63,10 +64,7 @@ impl Structure {
         if method != Method::Integrated {
             self_shares.clear();
         }
-        let linked = (0..given.nodes() as u32).filter(|&node| !given[node].is_empty());
-        let Condensation { order: nodes, cycles } = Condensation::of(&given, |link| link.to, linked);
-        let mut place_of = vec![NONE; given.nodes()];
-        nodes.iter().zip(0..).for_each(|(&node, place)| place_of[node as usize] = place);
+        let (Condensation { order: nodes, cycles }, place_of) = place(&given);
         let mut links = Links::with_capacity(nodes.len(), given.items().len());
         for (place, &node) in nodes.iter().enumerate() {
             given.prefetch(&nodes[place..]);
