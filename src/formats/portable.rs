@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use datafusion::arrow::array::{RecordBatch, RecordBatchOptions};
-use datafusion::arrow::compute::cast;
+use datafusion::arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions, UInt64Array};
+use datafusion::arrow::compute::{cast, take};
 use datafusion::arrow::datatypes::{DataType, Field, FieldRef, Schema};
 
 use crate::error::Result;
@@ -26,6 +26,16 @@ fn portable_type(data_type: &DataType) -> DataType {
     }
 }
 
+/// The same values with no views at any depth.
+pub(super) fn portable_values(values: &ArrayRef) -> Result<ArrayRef> {
+    let wanted = portable_type(values.data_type());
+    if wanted != *values.data_type() && wanted.is_nested() {
+        // A cast of a slice of lists would convert the items of all the other slices too.
+        return Ok(cast(&take(values, &UInt64Array::from_iter_values(0..values.len() as u64), None)?, &wanted)?);
+    }
+    Ok(cast(values, &wanted)?)
+}
+
 /// The schema with no views at any depth.
 pub(super) fn portable(schema: &Schema) -> Schema {
     Schema::new_with_metadata(schema.fields().iter().map(portable_field).collect::<Vec<_>>(), schema.metadata().clone())
@@ -34,7 +44,7 @@ pub(super) fn portable(schema: &Schema) -> Schema {
 /// The rows with plain text and lists in place of Arrow's view types, as files are written. Other columns are not copied.
 pub fn without_views(batch: &RecordBatch) -> Result<RecordBatch> {
     let schema = Arc::new(portable(batch.schema_ref()));
-    let columns = batch.columns().iter().zip(schema.fields()).map(|(values, field)| cast(values, field.data_type()));
+    let columns = batch.columns().iter().map(portable_values);
     let (columns, rows) = (columns.collect::<Result<_, _>>()?, Some(batch.num_rows()));
     Ok(RecordBatch::try_new_with_options(schema, columns, &RecordBatchOptions::new().with_row_count(rows))?)
 }

@@ -1,6 +1,7 @@
 //! JSON objects, one after another or in an array.
 
 mod chunks;
+mod members;
 mod objects;
 
 use std::io::{BufWriter, Write};

@@ -1,13 +1,10 @@
 //! From JSON objects to cells. Numbers keep their digits until the column's type is known, and nested values stay text.
 
 use std::borrow::Cow;
-use std::fmt;
 
 use hashbrown::HashMap;
-use serde::Deserialize;
-use serde::de::{Deserializer, MapAccess, Visitor};
-use serde_json::value::RawValue;
 
+use super::members::{Member, Members};
 use super::{JsonChunk, malformed_json};
 use crate::error::{Result, error};
 use crate::formats::text::Cells;
@@ -17,25 +14,9 @@ use crate::storage::Location;
 const SMALL_BLOCK_CELLS: usize = 1 << 15;
 const MAX_CELLS_PER_VALUE: usize = 16;
 
-#[derive(Deserialize)]
-struct Key<'a>(#[serde(borrow)] Cow<'a, str>);
-
-/// Collects an object's members in the order written.
-struct Members<'a, 'list>(&'list mut Vec<(Key<'a>, &'a RawValue)>);
-
-impl<'de> Visitor<'de> for Members<'de, '_> {
-    type Value = ();
-
-    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str("an object")
-    }
-
-    fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<(), A::Error> {
-        while let Some(member) = map.next_entry()? {
-            self.0.push(member);
-        }
-        Ok(())
-    }
+/// With no early exit, so that it compiles to vector compares.
+fn has_backslash(text: &str) -> bool {
+    text.bytes().fold(false, |found, byte| found | (byte == b'\\'))
 }
 
 /// Rows that hold only the values that they have.
@@ -47,6 +28,8 @@ struct SparseRows<'a> {
     marked_text: Vec<bool>,
     /// For each column, the last row with a value in it.
     last_row: Vec<Option<usize>>,
+    /// The column of each member of the last row.
+    latest: Vec<usize>,
     /// Each with its column.
     values: Vec<(usize, Cow<'a, str>)>,
     /// Each row's line, and its end in `values`.
@@ -67,19 +50,24 @@ impl<'a> SparseRows<'a> {
         })
     }
 
-    fn push(&mut self, line: u64, members: &[(Key, &'a RawValue)], location: &Location) -> Result<()> {
-        let (row, mut expected) = (Some(self.rows.len()), 0);
-        for (Key(name), value) in members {
-            let column = self.column(name, expected);
-            expected = column + 1;
+    fn push(&mut self, line: u64, members: &[Member<'a>], has_same_keys: bool, location: &Location) -> Result<()> {
+        if !has_same_keys || self.rows.is_empty() {
+            self.latest.clear();
+            for member in members {
+                let column = self.column(&member.key, self.latest.last().map_or(0, |before| before + 1));
+                self.latest.push(column);
+            }
+        }
+        let row = Some(self.rows.len());
+        for (&Member { value, .. }, &column) in members.iter().zip(&self.latest) {
             if self.last_row[column] == row {
                 return Err(error!("{location}, line {line}: the key {} stands twice", self.names[column]));
             }
-            let (value, is_string) = (value.get(), value.get().starts_with('"'));
+            let is_string = value.starts_with('"');
             let text = match value {
                 "null" | "\"\"" => continue,
                 _ if !is_string => Cow::Borrowed(value),
-                _ if memchr::memchr(b'\\', value.as_bytes()).is_none() => Cow::Borrowed(&value[1..value.len() - 1]),
+                _ if !has_backslash(value) => Cow::Borrowed(&value[1..value.len() - 1]),
                 _ => Cow::Owned(serde_json::from_str(value).map_err(|cause| malformed_json(&cause, location, line))?),
             };
             self.marked_text[column] |= is_string;
@@ -111,12 +99,10 @@ impl<'a> SparseRows<'a> {
 
 /// One block, or several if the objects have few keys in common.
 pub(super) fn cells_of(chunk: &JsonChunk, location: &Location) -> Result<Vec<Cells>> {
-    let (mut blocks, mut rows, mut members) = (Vec::new(), SparseRows::default(), Vec::new());
+    let (mut blocks, mut rows, mut members) = (Vec::new(), SparseRows::default(), Members::default());
     chunk.offer_each(location, |line, text| {
-        members.clear();
-        let mut parser = serde_json::Deserializer::from_str(text);
-        parser.deserialize_map(Members(&mut members)).and_then(|()| parser.end())?;
-        Ok(rows.push(line, &members, location).map(|()| {
+        let has_same_keys = members.parse(text)?;
+        Ok(rows.push(line, &members.list, has_same_keys, location).map(|()| {
             if rows.is_too_sparse() {
                 blocks.push(std::mem::take(&mut rows).into_cells());
             }

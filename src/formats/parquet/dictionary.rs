@@ -50,8 +50,12 @@ pub(super) struct Dictionary<V> {
 }
 
 impl<V: Plain> Dictionary<V> {
-    pub fn new() -> Self {
-        Self { values: Vec::new(), codes: HashMap::new(), recent: Box::new([None; 1 << RECENT_BITS]) }
+    pub fn with_capacity(values: usize) -> Self {
+        Self {
+            values: Vec::with_capacity(values),
+            codes: HashMap::with_capacity(values),
+            recent: Box::new([None; 1 << RECENT_BITS]),
+        }
     }
 
     #[inline]

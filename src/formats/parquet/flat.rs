@@ -63,8 +63,11 @@ fn pages_of(arrays: &[&ArrayRef]) -> Result<Vec<Rows>> {
 }
 
 /// The distinct values and each page's codes. None as soon as it shows that nearly all values are distinct.
-fn coded<V: Plain>(pages: impl Iterator<Item = impl Iterator<Item = V>>) -> Option<(Vec<V>, Vec<Vec<u32>>)> {
-    let (mut dictionary, mut codes, mut count) = (Dictionary::new(), Vec::new(), 0);
+fn coded<V: Plain>(
+    pages: impl Iterator<Item = impl Iterator<Item = V>>,
+    rows: usize,
+) -> Option<(Vec<V>, Vec<Vec<u32>>)> {
+    let (mut dictionary, mut codes, mut count) = (Dictionary::with_capacity(rows.min(PAGE_ROWS)), Vec::new(), 0);
     let saves = |distinct: usize, count: usize| distinct * 10 < count * 9;
     for values in pages {
         let page: Vec<u32> = values.map(|value| dictionary.code(value)).collect();
@@ -167,12 +170,11 @@ impl Values<'_> for Numbers {
         if !self.are_floats {
             return Statistics::Int64(statistics(range_of(values.map(|bits| bits as i64)), nulls, true));
         }
-        // Integers in the order of their floats, with NaNs at the ends. It is its own inverse.
+        // Integers in the order of their floats. It is its own inverse.
         let ordered = |bits: u64| bits ^ ((bits as i64 >> 63) as u64 >> 1);
-        let range = range_of(values.map(|bits| ordered(bits) as i64));
+        let range = range_of(values.filter(|&bits| !f64::from_bits(bits).is_nan()).map(|bits| ordered(bits) as i64));
         let range = range.map(|ends| <[i64; 2]>::from(ends).map(|end| f64::from_bits(ordered(end as u64))));
-        // No range holds a NaN. One that ends at zero must take in both its signs.
-        let range = range.filter(|ends| !ends.iter().any(|end| end.is_nan()));
+        // One that ends at zero must take in both its signs.
         let range = range.map(|[least, most]| (if least == 0.0 { -0.0 } else { least }, most + 0.0));
         Statistics::Double(statistics(range, nulls, true))
     }
@@ -197,7 +199,7 @@ fn chunk<'a, T: Values<'a>>(column: ColumnDescPtr, pages: &[Rows], values: &'a T
     let count: usize = pages.iter().map(|rows| rows.count).sum();
     let nulls = pages.iter().map(|rows| (rows.count - rows.values.len()) as u64).sum();
     let all = || (0..pages.len()).map(|page| values.of_page(page));
-    let coded = coded(all());
+    let coded = coded(all(), count);
     let (statistics, encoding) = match &coded {
         Some((distinct, _)) => (values.statistics(distinct.iter().copied(), nulls), Encoding::RLE_DICTIONARY),
         None => (values.statistics(all().flatten(), nulls), Encoding::PLAIN),
@@ -261,6 +263,9 @@ fn chunk<'a, T: Values<'a>>(column: ColumnDescPtr, pages: &[Rows], values: &'a T
 
 /// One column of a row group, which has some rows. None if it is not flat.
 pub(super) fn flat_chunk(column: ColumnDescPtr, arrays: &[&ArrayRef]) -> Result<Option<FlatChunk>> {
+    if column.max_def_level() == 0 && arrays.iter().any(|array| array.null_count() > 0) {
+        return Ok(None);
+    }
     let is_short = |array: &&ArrayRef| {
         array.as_string_view_opt().is_some_and(|texts| texts.lengths().fold(0, u32::max) <= MAX_TEXT_BYTES)
     };
@@ -343,10 +348,11 @@ mod tests {
     }
 
     #[test]
-    fn a_nan_keeps_its_bits_and_leaves_no_range_to_prune_by() {
+    fn a_nan_keeps_its_bits_and_stays_out_of_the_range() {
         let floats = Float64Array::from(vec![1.0, f64::NAN, -0.0, 0.0, 1.0, 1.0]);
         let rows = RecordBatch::try_from_iter([("float", Arc::new(floats) as ArrayRef)]).unwrap();
         let (ours, statistics) = read(written(std::iter::once(rows.clone()), &rows));
-        assert_eq!((ours.column(0).to_data(), statistics[0].max_bytes_opt()), (rows.column(0).to_data(), None));
+        assert_eq!(ours.column(0).to_data(), rows.column(0).to_data());
+        assert_eq!(statistics[0].max_bytes_opt(), Some(&1f64.to_le_bytes()[..]));
     }
 }

@@ -4,7 +4,6 @@ use std::io::{BufWriter, Write};
 use std::sync::Arc;
 
 use datafusion::arrow::array::{ArrayRef, RecordBatch};
-use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::{DataType, FieldRef, Schema, SchemaRef};
 use datafusion::parquet::arrow::arrow_writer::{ArrowColumnChunk, ArrowWriterOptions, compute_leaves};
 use datafusion::parquet::arrow::{ArrowSchemaConverter, ArrowWriter, add_encoded_arrow_schema_to_metadata};
@@ -17,7 +16,7 @@ use super::STAMP_KEY;
 use super::flat::{FlatChunk, flat_chunk};
 use crate::error::Result;
 use crate::formats::format::{Rows, WriteOptions};
-use crate::formats::portable::{portable, portable_field};
+use crate::formats::portable::{portable, portable_field, portable_values};
 use crate::picture::is_uuid;
 use crate::runtime::threads::map_ahead;
 
@@ -107,10 +106,11 @@ pub(super) fn write_rows(
                 continue;
             }
             // The library panics at views in a dictionary, as Polars has them.
-            let field =
-                if *field.data_type() == DataType::Utf8View { Arc::clone(field) } else { portable_field(field) };
+            let is_text = *field.data_type() == DataType::Utf8View;
+            let field = if is_text { Arc::clone(field) } else { portable_field(field) };
             for array in arrays {
-                compute_leaves(&field, &cast(array, field.data_type())?)?
+                let array = if is_text { Arc::clone(array) } else { portable_values(array)? };
+                compute_leaves(&field, &array)?
                     .iter()
                     .zip(&mut writers)
                     .try_for_each(|(leaf, writer)| writer.write(leaf))?;

@@ -57,6 +57,7 @@ impl Cells {
         }
     }
 
+    #[inline]
     fn cell(&self, row: usize, column: usize) -> &str {
         let index = row * self.names.len() + column;
         &self.text[self.bounds[index]..self.bounds[index + 1]]
