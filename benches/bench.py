@@ -31,6 +31,8 @@ class Cost:
 
 
 def measure(command: list[str], folder: Path) -> Cost:
+    # The peers do not sync what they write, and our next sync would wait for it.
+    os.sync()
     started = time.perf_counter()
     process = subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)

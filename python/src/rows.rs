@@ -4,7 +4,9 @@ use std::ffi::CStr;
 use std::sync::Arc;
 
 use arrow::array::{RecordBatch, RecordBatchIterator, RecordBatchOptions, RecordBatchReader};
-use arrow::datatypes::{Schema, SchemaRef};
+use arrow::compute::cast;
+use arrow::datatypes::{DataType, Field, FieldRef, Schema, SchemaRef};
+use arrow::error::ArrowError;
 use arrow::ffi_stream::{ArrowArrayStreamReader, FFI_ArrowArrayStream};
 use pyo3::prelude::*;
 use pyo3::types::PyCapsule;
@@ -12,6 +14,18 @@ use pyo3::types::PyCapsule;
 use crate::waiting::raised;
 
 const STREAM: &CStr = c"arrow_array_stream";
+
+/// Text becomes views of the same bytes, as it is from a file. Results can then point at an id and need not copy it.
+fn with_views(field: &FieldRef) -> Field {
+    let is_text = matches!(field.data_type(), DataType::Utf8 | DataType::LargeUtf8) && field.metadata().is_empty();
+    Field::clone(field).with_data_type(if is_text { DataType::Utf8View } else { field.data_type().clone() })
+}
+
+fn conformed(batch: &RecordBatch, schema: &SchemaRef) -> Result<RecordBatch, ArrowError> {
+    let columns = batch.columns().iter().zip(schema.fields()).map(|(values, field)| cast(values, field.data_type()));
+    let options = RecordBatchOptions::new().with_row_count(Some(batch.num_rows()));
+    RecordBatch::try_new_with_options(Arc::clone(schema), columns.collect::<Result<_, _>>()?, &options)
+}
 
 #[pyclass(frozen, module = "arrowroot._native")]
 pub struct Rows {
@@ -29,13 +43,11 @@ impl Rows {
         let stream = unsafe { FFI_ArrowArrayStream::from_raw(pointer.as_ptr().cast()) };
         let mut reader = py.detach(|| ArrowArrayStreamReader::try_new(stream)).map_err(raised)?;
         // Without the table's metadata, since pandas would apply that of an input to a result.
-        let schema = Arc::new(Schema::new(reader.schema().fields().clone()));
+        let schema = Arc::new(Schema::new(reader.schema().fields().iter().map(with_views).collect::<Vec<_>>()));
         let mut batches = Vec::new();
-        while let Some(batch) = py.detach(|| reader.next()) {
+        while let Some(batch) = py.detach(|| reader.next().map(|batch| conformed(&batch?, &schema))) {
             py.check_signals()?;
-            let (_, columns, rows) = batch.map_err(raised)?.into_parts();
-            let options = RecordBatchOptions::new().with_row_count(Some(rows));
-            batches.push(RecordBatch::try_new_with_options(Arc::clone(&schema), columns, &options).map_err(raised)?);
+            batches.push(batch.map_err(raised)?);
         }
         Ok(Self { schema, batches })
     }

@@ -128,6 +128,13 @@ def test_a_frame_beyond_the_memory_limit_goes_on_in_rounds():
     assert raised.value.kind == "OutOfMemory"
 
 
+def test_the_slices_of_one_large_text_column_count_once_against_the_memory_limit():
+    nodes = pyarrow.array(numpy.arange(10**14, 10**14 + 1_000_000)).cast(pyarrow.large_string())
+    edges = pyarrow.table({"src": nodes, "dst": nodes, "weight": numpy.ones(len(nodes))})
+    tree = arrowroot.Session(memory_limit="400MB", engine="memory").dendrogram(edges)
+    assert tree.write("tree.parquet") == len(nodes)
+
+
 def test_the_engine_and_views_belong_to_their_session():
     session = arrowroot.Session(engine="relational")
     assert session.run("pipelines/ownership.yaml")["steps"][0]["engine"] == "relational"

@@ -79,7 +79,7 @@ def test_an_ascii_grid_keeps_its_coordinate_system_in_both_formats(tmp_path):
 @pytest.mark.parametrize("nodata", [-9999.9, 1e20])
 def test_no_data_of_an_ascii_grid_of_floats(tmp_path, nodata):
     path = write(tmp_path / "in.asc", nodata=nodata, driver="AAIGrid")
-    assert rows(f"SELECT count(*), max(value) FROM '{path}'") == [(str(45 * 37 - 16 * 32 - 1), "89.0")]
+    assert rows(f"SELECT count(*), min(value), max(value) FROM '{path}'") == [(str(45 * 37 - 16 * 32 - 1), "0", "89")]
 
 
 def test_lzw_tiles_that_are_all_alike(tmp_path):

@@ -31,7 +31,8 @@ impl Kernel {
         // The library's listing takes a % in a name for an escape, so such a table is shown to it as a store of its own.
         if object.path.as_ref().contains('%') {
             object.store = Arc::new(PrefixStore::new(object.store, std::mem::take(&mut object.path)));
-            root = Url::parse("memory:///").map_err(|cause| error!("{table}: {cause}"))?;
+            // A disk lists files in no order, and the library sorts them only for `file:` and for buckets named so.
+            root = Url::parse("memory://table--x-s3/").map_err(|cause| error!("{table}: {cause}"))?;
         }
         if let Ok(mut path) = root.path_segments_mut() {
             path.clear().extend(object.path.as_ref().split('/').filter(|name| !name.is_empty())).push("");
