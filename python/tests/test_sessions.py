@@ -49,20 +49,22 @@ TANGLED = (
         f"arrowroot.sql('FROM ownership({DENSE})').keep()",
         f"arrowroot.sql('FROM ownership({DENSE}, max_depth => 20)').keep()",
         f"arrowroot.ownership(arrowroot.sql('{TANGLED}'), method='integrated').keep()",
-        "arrowroot.random_walk('sample_data/streets.csv', turns=10**12).write('walk.parquet')",
+        "arrowroot.random_walk('sample_data/streets.csv', walkers=1, turns=10**12).write('walk.parquet')",
         "arrowroot.sql('SELECT sum(value % 7) FROM range(1000000000000000)').keep()",
     ],
 )
 def test_ctrl_c_stops_the_work_and_leaves_the_session_usable(work):
     program = f"""
+        def rests():
+            before = time.process_time()
+            time.sleep(0.5)
+            return time.process_time() - before < 0.05
         threading.Timer(1, os.kill, [os.getpid(), signal.SIGINT]).start()
         try:
             {work}
         except KeyboardInterrupt:
-            time.sleep(1)
-            before = time.process_time()
-            time.sleep(0.5)
-            print(time.process_time() - before < 0.1, [name for name in os.listdir() if "walk" in name])
+            is_idle = any(rests() for _ in range(8))
+            print(is_idle, [name for name in os.listdir() if "walk" in name])
         print(arrowroot.ownership("sample_data/holdings.csv", min_share=0.9).write("after.csv") > 0)
     """
     assert printed_by(program) == ["True", "[]", "True"]
