@@ -1,11 +1,6 @@
 //! Strongly connected groups in topological order: Tarjan's method (1972), with an explicit stack.
 
-use rayon::prelude::*;
-
 use super::{Adjacency, NONE, prefetch};
-
-/// Fewer links are not worth a task.
-const LINKS_PER_TASK: usize = 1 << 14;
 
 pub(crate) struct Condensation {
     /// All nodes. The members of a group stand together, and every other link leads to a later node.
@@ -16,20 +11,16 @@ pub(crate) struct Condensation {
 
 impl Condensation {
     /// Covers what `roots` reach. What one root reaches first stands together, which is good for the cache.
-    pub fn of<T: Sync>(
-        links: &Adjacency<T>,
-        target: impl Fn(&T) -> u32 + Sync,
-        roots: impl Iterator<Item = u32>,
-    ) -> Self {
+    pub fn of<T>(links: &Adjacency<T>, target: impl Fn(&T) -> u32, roots: impl Iterator<Item = u32>) -> Self {
         const UNSEEN: u32 = 0;
         const DONE: u32 = NONE;
         // The lowest place on `open`, counted from 1, that a node is known to reach.
         let mut lowest = vec![UNSEEN; links.nodes()];
         let (mut order, mut cycles, mut open) = (Vec::with_capacity(links.nodes()), Vec::new(), Vec::new());
         // Each link's far end with the range of that node's links, so that going down waits for one fetch and not two.
+        // Not in parallel: a caller may be filling a OnceLock, and rayon could hand this thread a job that waits for it.
         let step = |node: u32| [node, links.range(node).start as u32, links.range(node).end as u32];
-        let steps: Vec<[u32; 3]> =
-            links.items().par_iter().with_min_len(LINKS_PER_TASK).map(|link| step(target(link))).collect();
+        let steps: Vec<[u32; 3]> = links.items().iter().map(|link| step(target(link))).collect();
         let mut path: Vec<(u32, u32, std::slice::Iter<[u32; 3]>)> = Vec::new();
         for root in roots {
             let mut entering = (lowest[root as usize] == UNSEEN).then(|| step(root));
