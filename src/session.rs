@@ -20,15 +20,13 @@ use parking_lot::Mutex;
 use crate::catalog::{self, FunctionCall};
 use crate::error::{Error, ErrorKind, Result, error};
 use crate::formats::{Target, data_files};
-use crate::function::{Environment, add_reads, calls_in, stamp_of};
+use crate::function::{BATCH_ROWS, Environment, add_reads, calls_in, stamp_of};
 use crate::iterate::{Workspace, gather};
 use crate::picture::Figure;
 use crate::query::{self, Query, Reads, References, column_named, scan, scan_call};
 use crate::runtime::pool::{self, Pool};
 use crate::runtime::{Settings, Variables};
 use crate::storage::{Location, Transaction};
-
-const BATCH_ROWS: usize = 1 << 15;
 
 /// Runs the same SQL as the command does, under one memory limit, and writes results all or nothing.
 pub struct Session {
